@@ -13,10 +13,12 @@ redraw the model every year.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
+from sdp.engine.compiling import is_repaid
 from sdp.engine.process import FORBIDDEN, Floats, Ints, Process
 from sdp.engine.progress import report
 
@@ -54,15 +56,22 @@ class Plan:
         """G, the number of groups."""
         return int(self.groups.max()) + 1
 
+    @cached_property
+    def _is_in_blocks(self) -> bool:
+        """Whether the groups are of one size, and follow each other."""
+        return np.array_equal(self.groups, np.arange(len(self.groups)) // max(len(self.groups) // self.size, 1))
+
     def mix(self, figures: Floats) -> Floats:
         """(M, X) -> (G, X) the weighted mean in each group."""
-        if self.size == 1:
-            return (self.weights @ figures)[None]
-        return self.total(figures if self.size == len(self.groups) else self.weights[:, None] * figures)
+        if self.size == len(self.groups):
+            return self.total(figures)
+        if self._is_in_blocks:
+            return (self.weights.reshape(self.size, 1, -1) @ figures.reshape(self.size, -1, figures.shape[1]))[:, 0]
+        return self.total(self.weights[:, None] * figures)
 
     def total(self, figures: Floats) -> Floats:
         """(M, ...) -> (G, ...) the sum in each group."""
-        if self.size == len(self.groups) and (self.groups == np.arange(self.size)).all():
+        if self.size == len(self.groups) and self._is_in_blocks:
             return figures
         return np.array([figures[self.groups == group].sum(axis=0) for group in range(self.size)])
 
@@ -86,12 +95,20 @@ def induct(process: Process, plans: Sequence[Plan], first: int = 1) -> Iterator[
     if horizon is None:
         raise ValueError("backward induction needs a horizon")
     _keep_freed_memory()
+    ends = list(accumulate(plan.size for plan in plans))
+    spans = [slice(end - plan.size, end) for plan, end in zip(plans, ends, strict=True)]
+    rules = np.column_stack([span.start + plan.groups for plan, span in zip(plans, spans, strict=True)])
     losses = np.repeat(process.terminal()[:, None], len(plans), axis=1)
     for year in range(horizon, first - 1, -1):
         report("Choosing each year's action", horizon - year, horizon - first + 1)
-        step = back_up(process, plans, year, losses)
-        losses = step.losses
-        yield step
+        outcomes, moves = look_ahead(process, year, losses), process.moves(year)
+        scores = np.empty((ends[-1], outcomes.shape[2] + 1))
+        scores[:, FORBIDDEN] = np.inf
+        for column, (plan, span) in enumerate(zip(plans, spans, strict=True)):
+            scores[span, :-1] = plan.mix(outcomes[:, column])
+        policy = _choose(scores, moves, process.penalty)
+        losses = _take(outcomes, moves, policy, rules)
+        yield Step(year, outcomes, [policy[span] for span in spans], losses)
 
 
 @cache
@@ -113,30 +130,6 @@ def look_ahead(process: Process, year: int, following: Floats) -> Floats:
     return outcomes
 
 
-def back_up(process: Process, plans: Sequence[Plan], year: int, following: Floats) -> Step:
-    """One Bellman step from next year's losses (M, C, S')."""
-    outcomes = look_ahead(process, year, following)
-    moves = process.moves(year)
-    models, _, size = outcomes.shape
-    ends = np.cumsum([plan.size for plan in plans]).tolist()
-    spans = [slice(end - plan.size, end) for plan, end in zip(plans, ends, strict=True)]
-    scores = np.empty((ends[-1], size + 1))
-    scores[:, FORBIDDEN] = np.inf
-    for column, (plan, span) in enumerate(zip(plans, spans, strict=True)):
-        scores[span, :size] = plan.mix(outcomes[:, column])
-
-    policy = np.empty((len(scores), moves.shape[1]), dtype=np.min_scalar_type(-len(moves)))
-    losses = np.empty((models, len(plans), moves.shape[1]))
-    for start in range(0, moves.shape[1], _CHUNK):
-        part = slice(start, start + _CHUNK)
-        policy[:, part] = _choose(scores, moves[:, part], process.penalty)
-        taken = moves_of(policy[:, part], moves[:, part])
-        for column, (plan, span) in enumerate(zip(plans, spans, strict=True)):
-            for model, group in enumerate(plan.groups.tolist()):
-                outcomes[model, column].take(taken[span.start + group], out=losses[model, column, part], mode="clip")
-    return Step(year, outcomes, [policy[span] for span in spans], losses)
-
-
 def choose(scores: Floats, moves: Ints, penalty: Floats) -> Ints:
     """The action (G, S) to take in each state, given G rows of scores (G, X) for the moves (A, S)."""
     return _choose(np.concatenate([scores, np.full((len(scores), 1), np.inf)], axis=1), moves, penalty)
@@ -144,10 +137,21 @@ def choose(scores: Floats, moves: Ints, penalty: Floats) -> Ints:
 
 def _choose(scores: Floats, moves: Ints, penalty: Floats) -> Ints:
     """The best actions (G, S). The last of `scores` is infinite: FORBIDDEN points at it."""
+    policy = np.zeros((len(scores), moves.shape[1]), dtype=np.min_scalar_type(-len(moves)))
+    if _is_compiled(scores, moves, policy):
+        from sdp.engine import loops
+
+        loops.choose(scores, moves, np.array(penalty, dtype=float), TIE, np.empty(moves.shape[1]), policy)
+    else:
+        for part in _chunks(moves):
+            _choose_some(scores, moves[:, part], penalty, policy[:, part])
+    return policy
+
+
+def _choose_some(scores: Floats, moves: Ints, penalty: Floats, policy: Ints) -> None:
     best = scores.take(moves[0], axis=1, mode="wrap")
     if penalty[0]:
         best += penalty[0]
-    policy = np.zeros(best.shape, dtype=np.min_scalar_type(-len(moves)))
     for action in range(1, len(moves)):
         allowed = moves[action] != FORBIDDEN
         if not allowed[first := allowed.argmax()]:
@@ -161,7 +165,31 @@ def _choose(scores: Floats, moves: Ints, penalty: Floats) -> Ints:
         better = bar < best[:, part]
         np.minimum(best[:, part], score, out=best[:, part])
         np.maximum(policy[:, part], better * policy.dtype.type(action), out=policy[:, part])  # a mask would branch
-    return policy
+
+
+def _take(outcomes: Floats, moves: Ints, policy: Ints, rules: Ints) -> Floats:
+    """The losses (M, C, S), where `rules` (M, C) are the rows of `policy` that are followed."""
+    losses = np.empty((*rules.shape, moves.shape[1]))
+    if _is_compiled(outcomes, moves, policy):
+        from sdp.engine import loops
+
+        loops.take(outcomes, moves, policy, rules, losses)
+    else:
+        for part in _chunks(moves):
+            taken = moves_of(policy[:, part], moves[:, part])
+            for (model, column), rule in np.ndenumerate(rules):
+                outcomes[model, column].take(taken[rule], out=losses[model, column, part], mode="clip")
+    return losses
+
+
+def _is_compiled(figures: Floats, moves: Ints, policy: Ints) -> bool:
+    """Arrays of any other type or order would each have to be compiled for."""
+    usual = figures.dtype == float and moves.dtype == np.intp and policy.dtype == np.int8
+    return is_repaid() and usual and figures.flags.carray and moves.flags.carray
+
+
+def _chunks(moves: Ints) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, moves.shape[1], _CHUNK)]
 
 
 def moves_of(policy: Ints, moves: Ints) -> Ints:

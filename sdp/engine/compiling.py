@@ -1,0 +1,63 @@
+"""When to change from numpy to compiled loops.
+
+Loading numba takes longer than most solves, so a process starts with numpy and changes once it has had enough work.
+A compiled loop does the same arithmetic in the same order as the numpy that it stands for. The two agree to the last
+bit, so no result depends on what the process did before.
+"""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+from numpy.typing import NDArray
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PATIENCE = 0.7  # seconds of numpy: about what loading takes, and more than every state of Lemhi does
+_spent = 0.0
+_repeats = ContextVar("repeats", default=1)
+
+
+def is_repaid(seconds: float = 0) -> bool:
+    """Whether to use compiled loops for a step that would take numpy about so long. Once it is so, it stays so."""
+    global _spent
+    _spent = math.inf if seconds * _repeats.get() > _PATIENCE else _spent + seconds
+    return _spent > _PATIENCE
+
+
+@contextmanager
+def repeated(times: int) -> Iterator[None]:
+    """The work in this block will be done about so many times, so there may be no need to try numpy first."""
+    token = _repeats.set(times)
+    try:
+        yield
+    finally:
+        _repeats.reset(token)
+
+
+def compiler(*sources: ModuleType) -> Callable[[_Function], _Function]:
+    """A decorator for loops that are compiled on first use and kept on disk. They may use code from `sources`."""
+    import numba
+
+    code = hashlib.sha256(b"".join(Path(inspect.getfile(source)).read_bytes() for source in sources))
+
+    def compiled(function: _Function) -> _Function:
+        function.__qualname__ += f"_{code.hexdigest()[:8]}"  # numba sees only changes to the function's own file
+        options = {"nogil": True, "error_model": "numpy", "_nrt": False}  # no fastmath, which would change the bits
+        try:
+            return cast(_Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # there is no folder that it may write to
+            return cast(_Function, numba.njit(**options)(function))
+
+    return compiled
+
+
+def usual(array: NDArray[Any]) -> NDArray[Any]:
+    """The array in C order and writeable, or else a copy that is. A loop is compiled again for any other sort."""
+    return array if array.flags.carray else array.copy()
