@@ -13,10 +13,11 @@ docs: .venv/installed
 	$(BIN)/python -m api.manual build/manual --strict
 
 # The tests start many processes, and each would otherwise compile the source again where Python may not cache it.
-# The same goes for the solver of large networks, which takes a minute.
+# The same goes for the solver of large networks, which takes a minute, and for the loops of the count model.
 compiled: .venv/installed-dev
 	$(BIN)/python -m compileall -q sdp api
 	$(BIN)/sdp solve lemhi-streams --time 0.1 --json >/dev/null
+	$(BIN)/sdp solve lemhi-uncertain --json >/dev/null
 
 # Three at a time keep two cores busy, since many of them wait for a server or a browser.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal

@@ -46,6 +46,8 @@ def commands():
     sdp("examples", "lemhi", "--out", "mine.toml")
     answer = json.loads(sdp("solve", "mine.toml", "--json"))
     assert 0 < answer["risk"] < 1e-6, answer
+    answer = json.loads(sdp("solve", "lemhi-uncertain", "--json"))  # large enough to be compiled
+    assert isclose(answer["risk"], 3.63e-4, rel_tol=0.03), answer
     Path("patches.csv").write_text(PATCHES, encoding="utf-8")
     sdp("rank", "patches.csv", "--out", "ranked.gpkg")
     assert "Łosoś" in sdp("rank", "ranked.gpkg", "--out", "ranked.xlsx")

@@ -4,6 +4,7 @@ import pytest
 
 import sdp
 from sdp.solving.scope import choose_scope
+from tests.arithmetic import only
 from tests.kinds.patch_counts.problems import problem
 
 
@@ -53,16 +54,18 @@ def test_the_memory_limit_can_be_set(monkeypatch):
         ((27, 0, 150, 14, 109), {}, {"states": "reachable"}),
         ((27, 5, 40, 14, 20), {"allow_wait": True}, {"states": "reachable"}),
         ((150, 0, 3, 50, 3), {}, {"states": "reachable"}),
+        ((1, 20, 1, 1, 1), {"horizon": 1, "bad_years": [{"name": "fire", "chance": 0.1}]}, {"states": "reachable"}),
         ((2, 0, 6, 1, 6), {}, {"representation": "tensor"}),
     ],
 )
 def test_the_memory_estimate_is_within_a_factor_of_two(counts, changes, options):
     counted = lemhi_with(counts, **changes)
-    sdp.solve(problem(), **options)  # so that imports are not counted
-    tracemalloc.start()
-    sdp.solve(counted, **options)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
+    with only("compiled"):
+        sdp.solve(problem(), **options)  # so that imports are not counted
+        tracemalloc.start()
+        sdp.solve(counted, **options)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
     assert 0.5 < counted.memory(choose_scope(counted, **options)) / peak < 2
 
 

@@ -1,24 +1,20 @@
-"""The seam on factored kernels. A layer's year is (isolated block over L) x (connected block over cells), a Kronecker
-product, so a backup is two small products and the full matrix is never formed. A move is the state left by a decision.
-With bad years the matrix is a sum of such products, one for each kind of year.
+"""The seam on factored kernels: a year is a few binomial steps on each layer's grid, and its matrix is never formed.
+
+A move is the state left by a decision. With bad years there is a kernel for each kind of year, and their results add.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 
 from sdp.engine.process import Floats, Ints
 from sdp.engine.progress import report
 from sdp.kinds._patches import Objective
-from sdp.kinds.patch_counts.connected import LARGEST_DENSE
-from sdp.kinds.patch_counts.kernel import Kernel, apply_year
+from sdp.kinds.patch_counts.kernel import BETWEEN_REPORTS, MOST_PROJECTED, Kernel, apply_year
 from sdp.kinds.patch_counts.objective import terminal_loss
 from sdp.kinds.patch_counts.rates import Year
 from sdp.kinds.patch_counts.states import Layout, decisions
-
-_LONGEST_RUN = 64  # models: the tables that a run is built from then stay in the processor's cache
 
 
 class FactoredProcess:
@@ -60,33 +56,33 @@ class FactoredProcess:
     def advance(self, year: int, mass: Floats) -> Floats:
         return self._apply(year, mass, forward=True)
 
+    def final_loss(self, objective: Objective, layout: Layout) -> Floats:
+        """(M, S) the loss of some of the states under an objective, with no decisions left."""
+        models = len(self._years[0].rates)
+        if models <= MOST_PROJECTED:
+            return terminal_loss(objective, layout, self._kernels)
+        loss = np.empty((models, layout.size))
+        for first in range(0, models, MOST_PROJECTED):
+            report("Projecting past the horizon", first, models)
+            some = slice(first, first + MOST_PROJECTED)
+            loss[some] = terminal_loss(objective, layout, [kernel[some] for kernel in self._kernels])
+        return loss
+
     @cached_property
     def _terminal(self) -> Floats:
-        layout = self._layout(self.horizon + 1)
-        loss = np.empty((len(self._years[0].rates), layout.size))
-        for layer, span in zip(layout.layers, layout.spans, strict=True):
-            for models, kernels in self._runs:
-                report("Projecting past the horizon", span.start * len(loss) + models.start * layer.size, loss.size)
-                loss[models, span] = terminal_loss(self._objective, layer, kernels).reshape(-1, layer.size)
-        return loss
+        return self.final_loss(self._objective, self._layout(self.horizon + 1))
 
     def _apply(self, year: int, vectors: Floats, forward: bool) -> Floats:
         layout = self._layout(year + 1)
+        if len(layout.layers) == 1 or layout.work * vectors.shape[0] * vectors.shape[1] < BETWEEN_REPORTS:
+            return apply_year(self._kernels, layout, vectors, forward)
         result = np.empty(vectors.shape)
         for layer, span in zip(layout.layers, layout.spans, strict=True):
-            if layer.K > LARGEST_DENSE:
-                report("Choosing each year's action", self.horizon - year, self.horizon)
-            for models, kernels in self._runs:
-                result[models, :, span] = apply_year(kernels, layer, vectors[models, :, span], forward)
+            report("Choosing each year's action", self.horizon - year, self.horizon)
+            result[:, :, span] = apply_year(self._kernels, Layout.of(layer), vectors[:, :, span], forward)
         return result
 
     @cached_property
-    def _runs(self) -> list[tuple[slice, list[Kernel]]]:
-        """Runs of models with the same kind of migration, which are computed together, and their kinds of year."""
-        layers = list({layer: None for year in range(1, self.horizon + 2) for layer in self._layout(year).layers})
-        suppressed, runs = self._years[0].rates.suppressed, []
-        for _, group in groupby(range(len(suppressed)), key=lambda model: (suppressed[model], model // _LONGEST_RUN)):
-            members = list(group)
-            models = slice(members[0], members[-1] + 1)
-            runs.append((models, [Kernel.of(year.chance[models], year.rates[models], layers) for year in self._years]))
-        return runs
+    def _kernels(self) -> list[Kernel]:
+        first, last = self._layout(1).layers[0], self._layout(self.horizon + 1).layers[-1]
+        return [Kernel.of(year, first.K, last.K, first.most_l) for year in self._years]

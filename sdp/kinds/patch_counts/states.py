@@ -6,7 +6,7 @@ L and a column for each *cell* (N, I), in order of N and then I.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import Any
@@ -16,6 +16,9 @@ import numpy as np
 from sdp.engine.process import FORBIDDEN, Ints
 
 ACTIONS = ("connect_latent", "connect_resistant", "wait")
+
+_FEW = 25
+"""Layouts of up to so many patches are remembered with their tables. A sweep asks for the same ones at every point."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,11 @@ class Layer:
         """The column of (N, I), for numbers or arrays."""
         return N * (2 * self.K + 3 - N) // 2 + I
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return int(self.cell(self.most_n + 1, 0))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return (self.most_l + 1) * self.cells
 
@@ -65,15 +68,20 @@ class Layout:
 
     @classmethod
     def everything(cls, patches: int) -> "Layout":
-        return cls(patches, tuple(Layer(K, K, patches - K) for K in range(patches + 1)))
+        return _layout(patches, 0, patches, 0, patches)
 
     @classmethod
     def after(cls, start: Mapping[str, int], decisions: int, allow_wait: bool) -> "Layout":
         """Layers that hold every state that `start` can lead to in so many years."""
         patches, first = sum(start.values()), start["I"] + start["N"] + start["S"]
         last = min(first + decisions, patches)
-        span = range(first if allow_wait else last, last + 1)
-        return cls(patches, tuple(Layer(K, start["N"] + K - first, min(start["L"], patches - K)) for K in span))
+        lowest = first if allow_wait else last
+        return _layout(patches, lowest, last, start["N"] + lowest - first, start["L"])
+
+    @classmethod
+    def of(cls, layer: Layer) -> "Layout":
+        """One layer alone, where no decision is taken."""
+        return _layout(layer.K + layer.most_l, layer.K, layer.K, layer.most_n, layer.most_l)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -81,9 +89,32 @@ class Layout:
         ends = accumulate(layer.size for layer in self.layers)
         return [slice(end - layer.size, end) for layer, end in zip(self.layers, ends, strict=True)]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.spans[-1].stop)
+
+    @cached_property
+    def limits(self) -> Ints:
+        """(layers, 5) each layer's K, `most_n`, `most_l` and `cells`, and where it starts."""
+        pairs = zip(self.layers, self.spans, strict=True)
+        return np.array([(each.K, each.most_n, each.most_l, each.cells, span.start) for each, span in pairs])
+
+    @cached_property
+    def work(self) -> int:
+        """About how many multiplications a year takes, for one vector of one model."""
+        return sum(layer.size * (2 * layer.K + layer.most_l + 1) for layer in self.layers)
+
+    @cached_property
+    def connected(self) -> "Layout":
+        """The states with no L: one for each cell."""
+        return Layout(self.patches, tuple(replace(layer, most_l=0) for layer in self.layers))
+
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints, Ints]:
+        """For the cells of all the layers, end to end: the layer's position, N and I."""
+        positions = np.repeat(np.arange(len(self.layers)), [layer.cells for layer in self.layers])
+        N, I = np.concatenate([(layer.N, layer.I) for layer in self.layers], axis=1)
+        return positions, N, I
 
     def index(self, K: int, N: Any, I: Any, L: Any) -> Any:
         """The position of states of one layer, for numbers or arrays."""
@@ -110,13 +141,22 @@ class Layout:
         return dict(zip("INLSR", counts, strict=True))
 
 
+def _layout(patches: int, *limits: int) -> Layout:
+    return (_remembered_layout if patches <= _FEW else _new_layout)(patches, *limits)
+
+
+def _new_layout(patches: int, lowest: int, highest: int, most_n: int, most_l: int) -> Layout:
+    """K runs from `lowest` to `highest`, and each further connected patch may be one more N."""
+    span = range(lowest, highest + 1)
+    return Layout(patches, tuple(Layer(K, most_n + K - lowest, min(most_l, patches - K)) for K in span))
+
+
 def decisions(now: Layout, then: Layout, allow_wait: bool) -> Ints:
     """(3, now.size) the state of `then` that each action leaves behind, before the year's chance events."""
-    # A sweep asks for the same few small tables at every point.
-    return (_remembered if now.size < 5_000 else _decisions)(now, then, allow_wait)
+    return (_remembered_decisions if now.patches <= _FEW else _new_decisions)(now, then, allow_wait)
 
 
-def _decisions(now: Layout, then: Layout, allow_wait: bool) -> Ints:
+def _new_decisions(now: Layout, then: Layout, allow_wait: bool) -> Ints:
     moves = np.full((len(ACTIONS), now.size), FORBIDDEN)
     for layer, span in zip(now.layers, now.spans, strict=True):
         latent, resistant, wait = (row[span].reshape(-1, layer.cells) for row in moves)
@@ -130,4 +170,5 @@ def _decisions(now: Layout, then: Layout, allow_wait: bool) -> Ints:
     return moves
 
 
-_remembered = lru_cache(maxsize=128)(_decisions)
+_remembered_layout = lru_cache(maxsize=128)(_new_layout)
+_remembered_decisions = lru_cache(maxsize=64)(_new_decisions)

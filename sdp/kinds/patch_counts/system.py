@@ -23,12 +23,11 @@ class CountSystem(System):
         self._baselines: dict[tuple[Layer, int], Floats] = {}
         penalty = np.array([0, problem.tie_break, 0])
         parts = years_of(problem), problem.objective, problem.horizon, penalty, problem.allow_wait
+        self.process = self._factored = FactoredProcess(self.layout, *parts)
         if scope.representation == "tensor":
             from sdp.kinds.patch_counts.explicit import tensor_process
 
             self.process = tensor_process(self.layout(1), *parts)
-        else:
-            self.process = FactoredProcess(self.layout, *parts)
 
     def locate(self, state: State, year: int) -> int | None:
         return self.layout(year).locate(state)
@@ -39,9 +38,8 @@ class CountSystem(System):
         layer, problem = layout.layers[K - layout.layers[0].K], self._problem
         if (layer, year) not in self._baselines:
             years = problem.objective.years + problem.horizon + 1 - year
-            objective, alone = problem.objective.model_copy(update={"years": years}), Layout(layout.patches, (layer,))
-            process = FactoredProcess(lambda _: alone, years_of(problem), objective, 1, np.zeros(3), True)
-            self._baselines[layer, year] = process.terminal()
+            objective = problem.objective.model_copy(update={"years": years})
+            self._baselines[layer, year] = self._factored.final_loss(objective, Layout.of(layer))
         return np.asarray(
             self._baselines[layer, year][:, state["L"] * layer.cells + layer.cell(state["N"], state["I"])]
         )

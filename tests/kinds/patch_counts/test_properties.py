@@ -3,12 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import sdp
-from sdp.kinds.patch_counts.explicit import _year
-from sdp.kinds.patch_counts.expressed import Expressed
-from sdp.kinds.patch_counts.rates import Rates
-from sdp.kinds.patch_counts.states import Layer
-from sdp.kinds.patch_counts.suppressed import Suppressed
-from tests.kinds.patch_counts.problems import chances, loss, model, problem, problems
+from tests.kinds.patch_counts.problems import loss, model, problem, problems
 
 
 @settings(max_examples=15)
@@ -52,24 +47,6 @@ def test_expressed_migration_is_symmetric_in_i_and_n(problem):
     solution, state = sdp.solve(alike), problem.read_state()
     swapped = state | {"I": state["N"], "N": state["I"]}
     assert loss(solution.recommend(swapped)) == pytest.approx(loss(solution.recommend(state)), rel=1e-10, abs=0)
-
-
-@settings(max_examples=12)
-@given(chances, chances)
-@pytest.mark.parametrize("layer", [Layer(7, 7, 0), Layer(20, 3, 0), Layer(26, 26, 0), Layer(40, 2, 0)], ids=str)
-@pytest.mark.parametrize("kernel", [Expressed, Suppressed])
-def test_kernels_equal_the_definition(kernel, layer, c, e):
-    rates = Rates.of(problem(models=[model(migration=kernel.__name__.lower(), c=c, connected=e)]).models)
-    matrix, connected = _year(layer, rates[0]).toarray(), kernel(rates, [layer])
-    identity = np.eye(layer.cells)[None]
-    np.testing.assert_allclose(connected.apply(layer, identity, forward=True)[0], matrix, rtol=1e-10, atol=1e-280)
-    np.testing.assert_allclose(connected.apply(layer, identity)[0], matrix.T, rtol=1e-10, atol=1e-280)
-    occupied = np.arange(layer.K + 1.0)
-    for scores in (1.0 * (occupied < 1), 1.0 * (occupied < 5), occupied):
-        expected = scores[layer.I + layer.N]
-        for _ in range(60):
-            expected = matrix @ expected
-        np.testing.assert_allclose(connected.carry(layer, scores, 60)[0], expected, rtol=1e-10, atol=1e-280)
 
 
 def answer(counts, **changes):
