@@ -23,7 +23,9 @@ def command(
     year: YearOption = 1,
     states: Annotated[
         Literal["all", "reachable"] | None,
-        typer.Option(help="Solve every state, or only those the start can lead to. By default all, if that is quick."),
+        typer.Option(
+            help="Solve every state, or only those the start can lead to. --policy has all, if that is quick."
+        ),
     ] = None,
     method: MethodOption = None,
     representation: Annotated[
@@ -44,7 +46,7 @@ def command(
     with progress_bar():
         solution = sdp.solve(
             loaded,
-            states=states,
+            states=states or (None if policy else "reachable"),
             method=method,
             representation=representation,
             state=state,

@@ -315,7 +315,7 @@ class ExactSolution(Solution):
         """Whether states were left out that would have taken real time."""
         if self.scope.states == "all" or self.problem.horizon is None or self._doubts:
             return False
-        return self.problem.memory(self.problem.widened(self.scope)) > QUICK
+        return self.problem.memory(self.problem.widened(self.scope)) > max(QUICK, self.problem.memory(self.scope))
 
 
 @cache
