@@ -111,6 +111,8 @@ class Problem(Schema):
     usual_draws: ClassVar[int] = 256
     most_rows: ClassVar[int] = 1_000_000
     """A table of more draws than this is sampled."""
+    solves_together: ClassVar[bool] = False
+    """Whether problems that differ only in their models may be solved exactly as one, with no figure changed."""
     _drawn: Drawn | None = PrivateAttr(None)
 
     @classmethod

@@ -48,6 +48,18 @@ def compare(process: Process, weights: Floats, first: int = 1) -> dict[int, Year
     return {step.year: Year.of(step, plans[0], weights) for step in steps(process, plans, first)}
 
 
+def compare_together(process: Process, weights: Floats, first: int = 1) -> list[dict[int, Year]]:
+    """The same for P problems at once. The process has all their models end to end, and `weights` is (P, M)."""
+    count, models = weights.shape
+    known, averaged = Plan.known(weights.size), Plan(np.arange(count).repeat(models), weights.ravel())
+    tables: list[dict[int, Year]] = [{} for _ in weights]
+    for step in steps(process, [known, averaged] if models > 1 else [known], first):
+        by_model = (each.reshape(count, models, -1) for each in (step.policies[0], step.losses[:, 0]))
+        for table, *parts in zip(tables, *by_model, step.policies[-1], averaged.mix(step.outcomes[:, -1]), strict=True):
+            table[step.year] = Year(*parts)
+    return tables
+
+
 def steps(process: Process, plans: Sequence[Plan], first: int = 1) -> Iterator[Step]:
     """The years from the horizon back to `first`, or else the one year that stands for them all."""
     if process.horizon is not None:

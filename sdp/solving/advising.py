@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -78,10 +79,20 @@ class Search:
         self.tables = {year: table for year, table in tables.items() if year >= first or self.process.horizon is None}
         self.first = min(self.tables)
         self.moves = {year: len(table.outcomes) for year, table in self.tables.items()}
-        self.averaged = {year: table.policy[None, None] for year, table in self.tables.items()}
-        self.own = {year: table.known_policy[None] for year, table in self.tables.items()}
-        idle, weights = None if system.idle is None else system.actions.index(system.idle), candidates.weights
-        self.others = other_starts(self.process, self.own, candidates.by_model(weights), idle, len(weights))
+        self._idle = None if system.idle is None else system.actions.index(system.idle)
+
+    @cached_property
+    def averaged(self) -> Policies:
+        return {year: table.policy[None, None] for year, table in self.tables.items()}
+
+    @cached_property
+    def own(self) -> Policies:
+        return {year: table.known_policy[None] for year, table in self.tables.items()}
+
+    @cached_property
+    def others(self) -> list[Policies]:
+        weights = self.candidates.weights
+        return other_starts(self.process, self.own, self.candidates.by_model(weights), self._idle, len(weights))
 
     def best(self, plan: Plan, *starts: Policies) -> tuple[Policies, Floats]:
         """The best policies found for a plan, and each candidate's loss (M,) under them."""

@@ -1,6 +1,6 @@
 """The exact solution: the engine's tables, read out under the problem's names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import fields, replace
 from functools import cache, cached_property
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from sdp.answer import Answer, Choice, Doubt, Outcome, Spread, loss_of
-from sdp.engine.averaging import Year, compare, gain, step_at
+from sdp.engine.averaging import Year, compare, compare_together, gain, step_at
 from sdp.engine.improvement import least_gain
 from sdp.engine.induction import TIE, Plan, moves_of
 from sdp.engine.process import FORBIDDEN, Flags, Floats, Ints
@@ -52,6 +52,18 @@ class ExactSolution(Solution):
         solution = cls(problem, scope, system, advice.tables)
         solution._weigh_draws(advice, foresight, start)
         return solution
+
+    @classmethod
+    def compute_together(cls, problems: Sequence[Problem], scope: Scope) -> list[Self]:
+        """For problems that `solves_together`, with as many models each and no uncertain numbers."""
+        models = [model for problem in problems for model in problem.models]
+        system = problems[0].model_copy(update={"models": models}).build(scope)
+        tables = compare_together(system.process, np.array([problem.weights for problem in problems]), scope.year)
+        solutions = [cls(each, scope, each.build(scope), own) for each, own in zip(problems, tables, strict=True)]
+        if (idle := system.baseline(scope.state, scope.year)) is not None:
+            for solution, losses in zip(solutions, idle.reshape(len(problems), -1), strict=True):
+                solution._start_baseline = losses
+        return solutions
 
     @classmethod
     def expand(cls, problem: Problem, scope: Scope) -> Problem:

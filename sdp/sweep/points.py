@@ -1,22 +1,26 @@
-"""The work on one point. It is pickled and sent to workers, so it holds plain data only."""
+"""The work on a batch of points. It is pickled and sent to workers, so it holds plain data only."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import isclose
 from typing import Any
 
 from sdp.answer import Answer, Outcome, loss_of
+from sdp.engine.compiling import repeated
 from sdp.errors import CancelledError, InputError, SdpError
 from sdp.fields import Document, Field, Place, apply, settings, size, spelled
 from sdp.formats.cells import Cell
+from sdp.problem import Problem
+from sdp.solving.exact import ExactSolution
 from sdp.solving.loading import parse_problem
-from sdp.solving.scope import Method, States
+from sdp.solving.scope import Method, States, choose_scope
 from sdp.solving.solution import Solution
 from sdp.solving.solvers import solve
 
 Row = dict[str, Cell]
 RESULTS = ("action", "value", "risk", "evpi", "regret", "change", "decided_by_tie_break", "method", "error")
 """The columns that follow the design's own."""
+_ANSWERED = frozenset(RESULTS).intersection(Answer.model_fields)
 
 
 @dataclass(frozen=True)
@@ -30,25 +34,52 @@ class Variants:
     year: int
     method: Method | None
     improve: bool
+    points: int
+    """How many the design has."""
+    together: int
+    """How many points are solved as one problem. A point's results do not depend on the others."""
 
     def solve(self, cells: Sequence[Cell], states: States) -> tuple[Solution, float | None]:
         """The variant's solution, and the size of its change."""
-        changes = settings(self.fields, [cells[position] for position in self.positions])
-        problem = parse_problem(apply(self.document, {place: value for place, (_, value) in changes.items()}))
-        solution = solve(
-            problem, states=states, method=self.method, state=self.state, year=self.year, improve=self.improve
-        )
-        return solution, size(changes)
+        problem, change = self._variant(cells)
+        return solve(problem, states=states, **self._options), change
 
     def results(self, today: str, cells: Sequence[Cell]) -> Row:
         """One point's RESULTS, where `today` is the action of the unchanged problem."""
-        row: Row = dict.fromkeys(RESULTS)
         try:
-            solution, change = self.solve(cells, "reachable")
-            answer = solution.recommend(self.state, self.year)
+            return self._row(today, *self.solve(cells, "reachable"))
         except Exception as error:
-            return row | {"error": self.explain(error)}
-        row |= {name: answer[name] for name in RESULTS if name in Answer.model_fields}
+            return dict.fromkeys(RESULTS) | {"error": self.explain(error)}
+
+    def batch_results(self, today: str, batch: Sequence[Sequence[Cell]]) -> list[Row]:
+        """The same for up to `together` points. If one of them fails, each is solved alone."""
+        with repeated(self.points // self.together):
+            if len(batch) > 1:
+                try:
+                    return [self._row(today, *solved) for solved in self._solve_together(batch)]
+                except CancelledError:
+                    raise
+                except Exception:
+                    pass
+            return [self.results(today, cells) for cells in batch]
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {"method": self.method, "state": self.state, "year": self.year, "improve": self.improve}
+
+    def _variant(self, cells: Sequence[Cell]) -> tuple[Problem, float | None]:
+        changes = settings(self.fields, [cells[position] for position in self.positions])
+        document = apply(self.document, {place: value for place, (_, value) in changes.items()})
+        return parse_problem(document), size(changes)
+
+    def _solve_together(self, batch: Sequence[Sequence[Cell]]) -> Iterable[tuple[Solution, float | None]]:
+        problems, changes = zip(*map(self._variant, batch), strict=True)
+        scope = choose_scope(problems[0], states="reachable", **self._options)
+        return zip(ExactSolution.compute_together(problems, scope), changes, strict=True)
+
+    def _row(self, today: str, solution: Solution, change: float | None) -> Row:
+        answer = solution.recommend(self.state, self.year)
+        row: Row = {name: answer[name] if name in _ANSWERED else None for name in RESULTS}
         return row | {"regret": regret(answer, solution.outcome(answer, today)), "change": change}
 
     def explain(self, error: Exception) -> str:

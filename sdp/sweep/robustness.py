@@ -53,8 +53,12 @@ def states_key(policy: Columns) -> str:
     return digest.hexdigest()
 
 
-def compare(variants: Variants, key: str, today: NDArray[Any], cells: Sequence[Cell]) -> Comparison:
-    """Solve every state at one point, and compare its actions with `today` (S,)."""
+def compare(variants: Variants, key: str, today: NDArray[Any], batch: Sequence[Sequence[Cell]]) -> list[Comparison]:
+    """Solve every state at each point, and compare its actions with `today` (S,)."""
+    return [_compare(variants, key, today, cells) for cells in batch]
+
+
+def _compare(variants: Variants, key: str, today: NDArray[Any], cells: Sequence[Cell]) -> Comparison:
     try:
         solution, change = variants.solve(cells, "all")
         policy = solution.policy(variants.year)

@@ -15,9 +15,10 @@ from typing import Any, TypeVar
 from sdp.answer import Answer
 from sdp.engine.progress import report
 from sdp.errors import InputError
-from sdp.fields import find_all, overridden
+from sdp.fields import Field, find_all, overridden
 from sdp.formats.cells import Cell
 from sdp.formats.files import File, Upload
+from sdp.problem import Problem, Scope
 from sdp.solving.loading import Source, load, parse_problem
 from sdp.solving.scope import Method, States, choose_scope, memory_limit
 from sdp.solving.solution import Solution
@@ -31,6 +32,8 @@ from sdp.version import solver_version
 
 _Result = TypeVar("_Result")
 _SAMPLE = 2000
+_MOST_TOGETHER = 16  # points: with more, their arrays outgrow the processor's cache
+_BATCH_BYTES = 50e6  # a larger problem gains nothing from company
 _FORMAT_1_SOLVERS = ("0.1.0+f3fea011e5fa", "0.1.0+dd9718a6fdae")  # Release 52050df, with LF and CRLF line ends.
 
 
@@ -66,9 +69,8 @@ class Sweep:
         self._header = self.design.header(document)
         positions = [index for index, column in enumerate(self._header) if not self.design.is_label(column)]
         fields = find_all(document, [self._header[position] for position in positions])
-        self._variants = Variants(
-            document, fields, positions, None if state is None else scope.state, scope.year, method, improve
-        )
+        start, together = None if state is None else scope.state, _together(self.problem, fields, scope)
+        self._variants = Variants(document, fields, positions, start, scope.year, method, improve, len(self), together)
         self._check_columns()
         self._seconds = 0.0
 
@@ -119,7 +121,7 @@ class Sweep:
         self, start: int = 0, *, workers: int | None = None, scheduler: str | None = None
     ) -> Generator[Row, None, None]:
         """Solve the points after the first `start`, and yield their rows in the design's order."""
-        work = partial(self._variants.results, self.today.action)
+        work = partial(self._variants.batch_results, self.today.action)
         points, again = tee(islice(self._points(), start, None))
         with closing(self._map(work, points, start, "reachable", workers, scheduler)) as solved:
             for found, cells in zip(solved, again, strict=True):
@@ -205,7 +207,7 @@ class Sweep:
 
     def _map(
         self,
-        work: Callable[[Sequence[Cell]], _Result],
+        work: Callable[[list[Sequence[Cell]]], list[_Result]],
         points: Iterator[Sequence[Cell]],
         done: int,
         states: States,
@@ -219,8 +221,9 @@ class Sweep:
 
         if done < len(self):
             count = self._workers(workers, len(self) - done, states)
-            with closing(ordered_map(work, points, count, scheduler, pulse)) as solved:
-                for result in solved:
+            batches = iter(lambda: list(islice(points, self._batch_size(states))), [])
+            with closing(ordered_map(work, batches, count, scheduler, pulse)) as solved:
+                for result in chain.from_iterable(solved):
                     done += 1
                     yield result
         pulse(1)
@@ -237,4 +240,16 @@ class Sweep:
         scope = choose_scope(
             self.problem, states=states, method=variants.method, state=variants.state, year=variants.year
         )
-        return max(1, int(min(cores(), points, memory_limit() / max(self.problem.memory(scope), 1))))
+        each = self.problem.memory(scope) * self._batch_size(states)
+        return max(1, int(min(cores(), points, memory_limit() / max(each, 1))))
+
+    def _batch_size(self, states: States) -> int:
+        return self._variants.together if states == "reachable" else 1
+
+
+def _together(problem: Problem, fields: Sequence[Field], scope: Scope) -> int:
+    """How many points can be solved as one problem."""
+    only_models = all(place[0] == "models" for field in fields for place in field.today)
+    if not (problem.solves_together and only_models and problem.uncertainty is None):
+        return 1
+    return max(1, int(min(_MOST_TOGETHER, min(_BATCH_BYTES, memory_limit()) / problem.memory(scope))))

@@ -10,6 +10,8 @@ from sdp.solving.dynamics import Dynamics
 class PatchCounts(CountsDocument):
     """Which type of patch to reconnect each year."""
 
+    solves_together = True
+
     def memory(self, scope: Scope) -> float:
         return peak_bytes(self, scope)
 
