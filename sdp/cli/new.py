@@ -52,10 +52,11 @@ def _ask(text: str, default: object, read: Callable[[str], T]) -> T:
 
 
 def _number(text: str) -> float:
-    from sdp.formats.cells import as_number
+    from sdp.formats.cells import as_number, split_percent
 
+    _, figure = split_percent(text)  # a question that takes a percentage has that as its unit
     try:
-        number = as_number(text.removesuffix("%"), lambda: {"."})
+        number = as_number(figure, lambda: {"."})
     except ValueError:
         number = None
     if number is None:

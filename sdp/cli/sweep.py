@@ -130,9 +130,12 @@ def _varied(kind: str, known: set[str], texts: list[str]) -> dict[str, Any]:
 
 
 def _value(text: str) -> float | str:
+    from sdp.formats.cells import split_percent
+
     text = text.strip()
+    is_percent, figure = split_percent(text)
     try:
-        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        number = float(str(figure)) / (100 if is_percent else 1)
     except ValueError:
         return text
     return int(text) if text.isdecimal() and number < 1e15 else number

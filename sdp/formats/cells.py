@@ -88,6 +88,20 @@ def as_number(cell: Cell, marks: Callable[[], set[str]]) -> float | None:
     return number
 
 
+def split_percent(cell: Cell) -> tuple[bool, Cell]:
+    """Whether a cell ends in a per cent sign, and the rest of it."""
+    if not isinstance(cell, str) or not (text := cell.rstrip()).endswith("%"):
+        return False, cell
+    return True, text.removesuffix("%").rstrip()
+
+
+def as_share(cell: Cell, marks: Callable[[], set[str]]) -> float | None:
+    """A number that may be a percentage. 30% is 0.3, which is also how a spreadsheet stores it."""
+    is_percent, figure = split_percent(cell)
+    number = as_number(figure, marks)
+    return number / 100 if is_percent and number is not None else number
+
+
 def split_currency(cell: Cell) -> tuple[str, Cell]:
     """A cell's currency, if it names one, and the rest of it."""
     if not isinstance(cell, str) or not (found := _CURRENCY.search(text := _plain(cell))):

@@ -1,12 +1,11 @@
 """A table of hypotheses by actions, as the problem of making one decision."""
 
-from collections.abc import Callable
 from math import isclose
 from pathlib import Path
 from typing import Any
 
 from sdp.errors import InputError
-from sdp.formats.cells import Cell, as_number
+from sdp.formats.cells import as_share, split_percent
 from sdp.formats.tables import Table, is_remark, read_table
 
 HYPOTHESIS = ("hypothesis", "hypotheses", "model", "scenario")
@@ -42,23 +41,11 @@ def read_payoffs(path: Path) -> dict[str, Any]:
 
 
 def _filled(table: Table, column: str) -> list[float]:
-    numbers = table.read(column, _number_or_percentage)
+    numbers = table.read(column, as_share)
     if None in numbers:
         raise InputError(table.where(numbers.index(None), column), "is blank", "Give a number, even if it is 0")
     filled = [number or 0.0 for number in numbers]
-    signed = [_has_percent_sign(cell) for cell in table.cells(column)]
+    signed = [split_percent(cell)[0] for cell in table.cells(column)]
     if any(signed) and (bare := [row for row, number in enumerate(filled) if abs(number) > 1 and not signed[row]]):
         raise InputError(table.where(bare[0], column), "has no % sign, as others do", "Write them all alike")
     return filled
-
-
-def _has_percent_sign(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.rstrip().endswith("%")
-
-
-def _number_or_percentage(cell: Cell, marks: Callable[[], set[str]]) -> float | None:
-    """30% is 0.3, which is also how a spreadsheet stores it."""
-    if not _has_percent_sign(cell):
-        return as_number(cell, marks)
-    percentage = as_number(str(cell).rstrip()[:-1].rstrip(), marks)
-    return None if percentage is None else percentage / 100

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdp.errors import Fault, InputError
-from sdp.formats.cells import Cell, as_flag, as_number, as_text
+from sdp.formats.cells import Cell, as_flag, as_number, as_share, as_text, split_percent
 from sdp.formats.tables import Table, name_key
 from sdp.ranking.options import Remarks
 
@@ -95,9 +95,10 @@ def _turned(
 
 def _read(cell: Cell, marks: Callable[[], set[str]], says_blocked: bool) -> _Reading:
     text = (as_text(cell) or "").casefold()
-    if text.endswith("%") and text != "%":
-        percent = as_number(text[:-1].strip(), marks)
-        return _Reading(None) if percent is None else _Reading(percent / 100, "%")
+    is_percent, figure = split_percent(text)
+    if is_percent and figure:
+        share = as_share(text, marks)
+        return _Reading(share, "" if share is None else "%")
     if not re.match(r"[^\W\d]|\?", text):
         number = as_number(cell, marks)
         return _Reading(None if number in _NO_DATA else number)
