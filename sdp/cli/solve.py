@@ -1,3 +1,5 @@
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -41,6 +43,7 @@ def command(
     """Say what to do, how sure that is, and what knowing the true model would be worth."""
     from sdp.formats.spreadsheets import write_table
 
+    atexit.register(gc.freeze)  # to collect numba's objects would take a third of a second after the answer
     loaded = sdp.load(problem)
     spare_inputs(policy, problem)
     with progress_bar():

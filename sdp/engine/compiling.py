@@ -27,14 +27,22 @@ _repeats = ContextVar("repeats", default=1)
 def is_repaid(seconds: float = 0) -> bool:
     """Whether to use compiled loops for a step that would take numpy about so long. Once it is so, it stays so."""
     global _spent
-    _spent = math.inf if seconds * _repeats.get() > _PATIENCE else _spent + seconds
+    foresee(seconds)
+    _spent += seconds
     return _spent > _PATIENCE
+
+
+def foresee(seconds: float) -> None:
+    """Work is coming that would take numpy about so long. If that is enough, none of it is done in numpy."""
+    global _spent
+    if seconds * _repeats.get() > _PATIENCE:
+        _spent = math.inf
 
 
 @contextmanager
 def repeated(times: int) -> Iterator[None]:
     """The work in this block will be done about so many times, so there may be no need to try numpy first."""
-    token = _repeats.set(times)
+    token = _repeats.set(_repeats.get() * max(times, 1))
     try:
         yield
     finally:

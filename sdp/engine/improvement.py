@@ -117,7 +117,7 @@ def _induct(process: Process, plan: Plan, beliefs: dict[int, Floats], start: Flo
 def _best(process: Process, plan: Plan, year: int, outcomes: Floats, belief: Floats, start: Floats) -> Ints:
     """(C, G, S) the actions, when each state weighs the models by `belief` (M, C, S)."""
     moves = process.moves(year)
-    belief = np.where(plan.total(belief)[plan.groups] > 0, belief, start.sum(axis=2, keepdims=True) + 1e-300)
+    belief = np.where((plan.total(belief) > 0)[plan.groups], belief, start.sum(axis=2, keepdims=True) + 1e-300)
     belief /= plan.total(belief)[plan.groups]
     scores = np.concatenate([plan.total(belief * outcomes.take(each, axis=2)) for each in moves], axis=2)
     places = np.where(moves == FORBIDDEN, FORBIDDEN, np.arange(moves.size).reshape(moves.shape))

@@ -59,7 +59,7 @@ class Plan:
     @cached_property
     def _is_in_blocks(self) -> bool:
         """Whether the groups are of one size, and follow each other."""
-        return np.array_equal(self.groups, np.arange(len(self.groups)) // max(len(self.groups) // self.size, 1))
+        return np.array_equal(self.groups, np.arange(self.size).repeat(len(self.groups) // self.size))
 
     def mix(self, figures: Floats) -> Floats:
         """(M, X) -> (G, X) the weighted mean in each group."""
@@ -71,9 +71,11 @@ class Plan:
 
     def total(self, figures: Floats) -> Floats:
         """(M, ...) -> (G, ...) the sum in each group."""
-        if self.size == len(self.groups) and self._is_in_blocks:
+        if not self._is_in_blocks:
+            return np.array([figures[self.groups == group].sum(axis=0) for group in range(self.size)])
+        if self.size == len(self.groups):
             return figures
-        return np.array([figures[self.groups == group].sum(axis=0) for group in range(self.size)])
+        return np.asarray(figures.reshape(self.size, -1, *figures.shape[1:]).sum(axis=1))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from sdp.answer import Answer, Choice, Doubt, Outcome, Spread, loss_of
 from sdp.engine.averaging import Year, compare, compare_together, gain, step_at
+from sdp.engine.compiling import repeated
 from sdp.engine.improvement import least_gain
 from sdp.engine.induction import TIE, Plan, moves_of
 from sdp.engine.process import FORBIDDEN, Flags, Floats, Ints
@@ -72,7 +73,8 @@ class ExactSolution(Solution):
         def losses(expanded: Problem) -> Floats:
             """Under the averaged policy of each draw."""
             system, draws = expanded.build(narrow), np.arange(len(expanded.models)) % len(Candidates(expanded).draws)
-            step = step_at(system.process, [Plan.told(draws, expanded.weights)], scope.year)
+            with repeated(problem.draw_count * len(problem.models) // len(expanded.models)):  # at every draw, later
+                step = step_at(system.process, [Plan.told(draws, expanded.weights)], scope.year)
             return step.losses[:, 0, system.locate(scope.state, scope.year)]
 
         return expand(problem, losses)

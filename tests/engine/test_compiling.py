@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdp.engine import compiling
-from sdp.engine.compiling import is_repaid, repeated
+from sdp.engine.compiling import foresee, is_repaid, repeated
 from sdp.engine.induction import Plan, choose, induct
 from sdp.engine.process import FORBIDDEN
 from tests.arithmetic import BOTH, only
@@ -17,6 +17,13 @@ def patience(monkeypatch):
 
 def test_small_steps_add_up_until_compiling_is_repaid(patience):
     assert [is_repaid(0.4 * patience) for _ in range(3)] == [False, False, True]
+    assert is_repaid()
+
+
+def test_work_that_is_foreseen_counts_only_if_it_is_enough(patience):
+    foresee(0.9 * patience)
+    assert not is_repaid(0.9 * patience)
+    foresee(1.1 * patience)
     assert is_repaid()
 
 

@@ -69,3 +69,11 @@ def test_a_watcher_sees_progress_and_can_cancel():
     with watching(watcher), pytest.raises(CancelledError):
         list(induct(random_process(0, horizon=9), [Plan.known(3)]))
     assert seen == [(0, 9), (1, 9), (2, 9)]
+
+
+@pytest.mark.parametrize("groups", [[0, 0, 0], [0, 1, 2], [0, 0, 1, 1], [0, 0, 1, 1, 2], [0, 1, 1, 1], [1, 0, 1, 0]])
+def test_each_group_gets_the_weighted_mean_of_its_models(groups):
+    rng, groups = np.random.default_rng(0), np.array(groups)
+    weights, figures = rng.random(len(groups)), rng.random((len(groups), 4))
+    expected = [np.average(figures[groups == g], axis=0, weights=weights[groups == g]) for g in range(max(groups) + 1)]
+    np.testing.assert_allclose(Plan.told(groups, weights).mix(figures), expected)

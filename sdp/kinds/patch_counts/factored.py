@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sdp.engine.compiling import foresee, is_repaid
 from sdp.engine.process import Floats, Ints
 from sdp.engine.progress import report
 from sdp.kinds._patches import Objective
-from sdp.kinds.patch_counts.kernel import BETWEEN_REPORTS, MOST_PROJECTED, Kernel, apply_year
+from sdp.kinds.patch_counts.kernel import BETWEEN_REPORTS, MOST_PROJECTED, Kernel, apply_year, numpy_seconds
 from sdp.kinds.patch_counts.objective import terminal_loss
 from sdp.kinds.patch_counts.rates import Year
 from sdp.kinds.patch_counts.states import Layout, decisions
@@ -70,7 +71,15 @@ class FactoredProcess:
 
     @cached_property
     def _terminal(self) -> Floats:
+        if not is_repaid():
+            foresee(sum(map(self._backup_seconds, range(1, self.horizon + 1))))
         return self.final_loss(self._objective, self._layout(self.horizon + 1))
+
+    def _backup_seconds(self, year: int) -> float:
+        """In numpy, for a known-model policy and the averaged one."""
+        layout = self._layout(year + 1)
+        once = np.ones((len(self._years[0].rates), len(layout.layers)), dtype=np.intp)
+        return len(self._years) * numpy_seconds(layout, 2, once)
 
     def _apply(self, year: int, vectors: Floats, forward: bool) -> Floats:
         layout = self._layout(year + 1)

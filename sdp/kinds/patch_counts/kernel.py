@@ -80,7 +80,7 @@ class Kernel:
             raise ValueError(f"{vectors.shape} does not fit {len(self.rates)} models and {layout.size} states")
         years = np.ones((models, len(layout.layers)), dtype=np.intp) if years is None else years
         apply = year.apply
-        if is_repaid() or is_repaid(_seconds(layout, columns, years)):
+        if is_repaid() or is_repaid(numpy_seconds(layout, columns, years)):
             from sdp.kinds.patch_counts.compiled import apply
         return apply(self.tables, layout, years, vectors.astype(float, copy=False), forward)
 
@@ -93,7 +93,7 @@ def apply_year(kernels: Sequence[Kernel], layout: Layout, vectors: Floats, forwa
     return result
 
 
-def _seconds(layout: Layout, columns: int, years: Ints) -> float:
+def numpy_seconds(layout: Layout, columns: int, years: Ints) -> float:
     """About how long `year.apply` would take."""
     K, _, most_l, cells, _ = layout.limits.T
     products = columns * (most_l + 1) * cells * (years.sum(axis=0) * 4 * K + len(years) * most_l)
