@@ -51,7 +51,7 @@ def _apply(
                 own = first, min(first + WIDTH, vectors.shape[1] * rows), rows, cells, start
                 _fetch(grid, K, most_n, step, spare, isolated[model], vectors[model], own, forward)
                 for _ in range(years[model, position]):
-                    for stage in range(2):
+                    for stage in range(2):  # extinction is first going backward, and second going forward
                         if stage == forward:
                             _extinguish(grid, K, most_n, step, survive[model], forward)
                         elif not suppressed[model]:
@@ -102,6 +102,7 @@ def _fetch(
 
 @compiled
 def _put(grid: Floats, K: int, most_n: int, step: int, result: Floats, own: _Vectors) -> None:
+    """Copy the grid's vectors, unscaled, into `result` (C, S)."""
     first, last, rows, cells, start = own
     for vector in range(first, last):
         values = result[vector // rows, start + vector % rows * cells :]
@@ -150,6 +151,7 @@ def _extinguish(grid: Floats, K: int, most_n: int, step: int, survive: Floats, f
 
 @compiled
 def _escape(grid: Floats, K: int, most_n: int, step: int, means: Floats, stay: Floats, shares: Floats) -> None:
+    """Colonization under suppressed migration. `means` holds H[t] for one t and one D at a time."""
     for t in range(K, -1, -1):
         for N in range(most_n + 1):
             store(means, N, zero())
@@ -169,6 +171,7 @@ def _escape(grid: Floats, K: int, most_n: int, step: int, means: Floats, stay: F
 
 @compiled
 def _escape_forward(grid: Floats, K: int, most_n: int, step: int, mass: Floats, stay: Floats, shares: Floats) -> None:
+    """The transpose of `_escape`."""
     for t in range(K + 1):
         for N in range(most_n + 2):
             store(mass, N, zero())

@@ -37,12 +37,13 @@ class Kernel:
         """For the layers with K from `lowest` to `highest`."""
         rates, empty, counts = kind.rates, np.arange(highest + 1), np.arange(highest + 2.0)
         sources = np.maximum(np.arange(lowest, highest + 1)[:, None] - empty, 0)
+        log_uncolonized, owner = np.unique(rates.log_uncolonized, return_inverse=True)  # models often share it
         tables = Tables(
             lowest,
             rates.suppressed,
             isolated=kind.chance[:, None, None] * thinning(rates.log_survive_isolated, most_l),
             survive=thinning(rates.log_survive_connected, highest),
-            stay_empty=binomial(rates.log_uncolonized[:, None, None] * sources, empty, highest),
+            stay_empty=binomial(log_uncolonized[:, None, None] * sources, empty, highest)[owner],
             shares=np.tril(counts / np.maximum(counts, 1)[:, None]),
         )
         return cls(rates, tables)
