@@ -8,11 +8,22 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import sdp
 from benchmarks._tools import best_time, in_fresh_process, lemhi_peers, show
 from sdp.solving.scope import choose_scope
+
+_FIRST = """
+import os, time
+os.environ["NUMBA_CACHE_DIR"] = {folder!r}
+import sdp
+from benchmarks.lemhi import whole_job
+from sdp.engine.compiling import foresee
+problem, start = sdp.load("lemhi"), time.perf_counter()
+foresee({foreseen})
+whole_job(problem)
+print(time.perf_counter() - start)
+"""
 
 
 def whole_job(problem: sdp.Problem) -> None:
@@ -26,38 +37,36 @@ def main() -> None:
     lemhi, peers = sdp.load("lemhi"), lemhi_peers()
     for name, seconds in peers.items():
         show(f"Lemhi, {name}: objective and known policies only", f"{seconds:.2f} s")
-    ours = best_time(lambda: whole_job(sdp.load("lemhi")), 50)
+    ours = best_time(lambda: whole_job(sdp.load("lemhi")), 200)
     ratio = min(peers.values()) / ours
     show("Lemhi, our whole job", f"{1000 * ours:.1f} ms, {ratio:.0f}× the faster peer", "100×", ratio >= 100)
-    _, peak, _ = in_fresh_process("import sdp; sdp.solve(sdp.load('lemhi'), states='all').policy(1)")
-    show("Lemhi, peak memory with the interpreter", f"{peak / 1e6:.0f} MB", "200 MB", peak < 200e6)
     profile(lemhi, ours)
+    first_solves()
     command()
 
 
 def profile(problem: sdp.Problem, seconds: float) -> None:
-    """Where the time goes, and how near the backups come to the machine's matrix-multiply rate."""
+    """Where the time goes."""
     scope = choose_scope(problem, states="all")
-    system = problem.build(scope)
-    process, layers = system.process, system.layout(1).layers
+    process = problem.build(scope).process
     vectors = np.repeat(process.terminal()[:, None], 2, axis=1)
     build = best_time(lambda: problem.build(scope).process.terminal(), 30)
     backups = problem.horizon * best_time(lambda: process.expect(1, vectors), 100)
     parts = {
-        "kernels and objective": build,
+        "tables and objective": build,
         "backups": backups,
         "choosing and the rest": seconds - build - backups,
     }
     show("Lemhi, where the time goes", ", ".join(f"{name} {1000 * part:.1f} ms" for name, part in parts.items()))
-    work = 2 * 8 * problem.horizon * sum(layer.size * (layer.cells + layer.most_l + 1) for layer in layers)
-    square = np.random.default_rng(0).random((1500, 1500))
-    with threadpool_limits(1):  # our blocks are too small for BLAS to use a second core
-        peak = 2 * 1500**3 / best_time(lambda: square @ square)
-    rate = work / backups
-    measured = f"{work / 1e6:.0f} MFLOP at {rate / 1e9:.0f} GFLOP/s"
-    show(
-        "Lemhi, backups", f"{measured}: {rate / peak:.0%} of one core's matrix-multiply rate, {peak / 1e9:.0f} GFLOP/s"
-    )
+
+
+def first_solves() -> None:
+    """A process starts with numpy, and compiles or loads the loops once it has had enough work."""
+    with tempfile.TemporaryDirectory() as folder:
+        for what, foreseen in ("in numpy", 0), ("compiling the loops", 60), ("loading the compiled loops", 60):
+            _, peak, printed = in_fresh_process(_FIRST.format(folder=folder, foreseen=foreseen))
+            measured = f"{float(printed):.2f} s, {peak / 1e6:.0f} MB with the interpreter"
+            show(f"Lemhi, a process's first job, {what}", measured, "300 MB", peak < 300e6)
 
 
 def command() -> None:

@@ -1,4 +1,4 @@
-"""Sweeps: speed against QuantEcon, the gain from a second core, memory, and the paper's 75% claim."""
+"""Sweeps: speed against the peers, the gain from a second core, memory, and the paper's 75% claim."""
 
 import time
 from pathlib import Path
@@ -10,7 +10,8 @@ from sdp.sweep.words import percent
 
 RANGES = {f"{rate}.factor": [0.25, 1.75] for rate in ("colonization", "extinction_isolated", "extinction_connected")}
 
-# Memory depends on how rows are handled and not on what is solved, so a small problem stands in for Lemhi.
+# Memory depends on how rows are handled and not on what is solved, so a short plan stands in for Lemhi's.
+# It is long enough for the workers to load the compiled loops at either size.
 MEASURED = """
 import pathlib, psutil, sdp
 from sdp.engine.progress import watching
@@ -21,8 +22,7 @@ def note_workers(stage, done, total):
     for child in psutil.Process().children() if done > 0.9 * total else ():
         peaks.add(child.memory_info().rss)
 
-problem = sdp.load("lemhi").revised(state=dict(I=1, N=0, L=1, S=0, R=1), horizon=1)
-problem = problem.revised(objective=dict(type="persistence", years=1))
+problem = sdp.load("lemhi").revised(horizon=3, objective=dict(type="persistence", years=1))
 with watching(note_workers):
     assert not sdp.Sweep(problem, {design!r}).run({out!r}, workers=2).failed
 print(max(peaks))
@@ -34,7 +34,7 @@ def sobol(size: int) -> dict[str, object]:
 
 
 def speed(folder: Path) -> None:
-    peer = 15 * lemhi_peers()["QuantEcon"]
+    job = min(lemhi_peers().values())
     seconds = {}
     for workers in (1, 2):
         start = time.perf_counter()
@@ -42,8 +42,8 @@ def speed(folder: Path) -> None:
         seconds[workers] = time.perf_counter() - start
         assert not summary.failed
     assert (folder / "1.csv").read_bytes() == (folder / "2.csv").read_bytes()
-    measured = f"{seconds[2]:.1f} s on two cores, {seconds[1]:.1f} s on one"
-    show("Sweep of 10,000 Lemhi points", measured, f"under QuantEcon's 15 points ({peer:.1f} s)", seconds[2] < peer)
+    measured = f"{seconds[2]:.1f} s or {seconds[2] / job:.1f} jobs on two cores, {seconds[1] / job:.1f} jobs on one"
+    show("Sweep of 10,000 Lemhi points", measured, "5 jobs", seconds[2] < 5 * job)
     gain = seconds[1] / seconds[2]
     show("Sweep, two cores against one", f"{gain:.2f}×", "at least 1.6×", gain >= 1.6 if cores() > 1 else None)
 
