@@ -1,6 +1,6 @@
 """The two network solvers: the exact one's reach, and the approximate one's accuracy and speed.
 
-`python -m benchmarks.networks PART ...` runs some of: exact, small, identical, lemhi, large, huge.
+`python -m benchmarks.networks PART ...` runs some of: exact, small, identical, lemhi, uncertain, large, huge.
 """
 
 import math
@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sdp
-from benchmarks._tools import in_fresh_process, jobs_and_memory, show
+from benchmarks._tools import cpu_time, in_fresh_process, lemhi_peers, show
 from sdp.engine.following import follow
+from sdp.kinds.patch_network.solution import best_plan
 from sdp.solving.scope import choose_scope
 
-SEEDS = range(1000, 1300)  # the solver was developed on seeds below 200
+SEEDS = range(3000, 3300)  # the solver was developed on seeds below 200
 THIRDS = ("plain", "complicated", "corner")
 
 
@@ -70,14 +71,13 @@ def small_network(seed: int) -> Any:
     return sdp.load(document)
 
 
-def true_loss(solution: Any, first: str) -> float:
-    """What the approximate solver's policy really achieves after a first action, by following it in every state."""
+def true_loss(solution: Any) -> float:
+    """What the approximate solver's policy really achieves, by following it in every state."""
     problem, weights = solution.candidates.problem, solution.candidates.weights
     system = problem.build(choose_scope(problem, states="reachable", method="exact"))
     years = range(1, problem.horizon + 1)
-    policies = {year: solution.react(system.layout(year).statuses, year, weights)[None, None] for year in years}
+    policies = {year: solution.act(system.layout(year).statuses, year, None)[None, None] for year in years}
     start = system.locate(problem.read_state(), 1)
-    policies[1][0, 0, start] = system.actions.index(first)
     *_, step = follow(system.process, np.zeros(len(weights), dtype=np.intp), policies)
     return float(weights @ step.losses[:, 0, start])
 
@@ -189,7 +189,7 @@ def trial(seed: int) -> Trial:
         third,
         regrets[answer.action],
         abs(answer.risk / truth.actions[answer.action].risk - 1),
-        abs(answer.risk - true_loss(solution, answer.action)) <= 1.96 * answer.details["ranking"][0]["error"],
+        abs(answer.risk - true_loss(solution)) <= 1.96 * answer.details["ranking"][0]["error"],
         {rule: regrets[action] for rule, action in thumbs.items()},
     )
 
@@ -237,22 +237,29 @@ def identical() -> None:
         show(f"Identical patches against the count model: {name}", measured)
 
 
-def timed(what: str, problem: str, most_jobs: float) -> None:
-    """Solve in a fresh process, with the kernels already compiled."""
-    code = (
-        f"import sdp; from benchmarks.networks import random_network; answer = sdp.solve({problem}).recommend()\n"
-        "error = answer.details['ranking'][0]['error'] / (answer.risk or 1)\n"
-        "print(f'{answer.action}, risk {answer.risk:.3g} ± {error:.1%}, baseline {answer.baseline.risk:.3g}')"
+def solving(problem: str) -> str:
+    """Code that solves a problem and prints its answer."""
+    return (
+        f"import sdp; from benchmarks.networks import big_network; answer = sdp.solve({problem}).recommend()\n"
+        "key, first = 'value' if answer.risk is None else 'risk', answer.details['ranking'][0]\n"
+        "error = first['error'] / (first[key] or 1)\n"
+        "print(f'{answer.action}, {key} {first[key]:.4g} ± {error:.2%}, baseline {answer.baseline[key]:.4g}')"
     )
-    jobs, peak, answer = jobs_and_memory(code)
-    show(what, f"{jobs:.1f} jobs, {peak:.2f} GB: {answer}", f"{most_jobs} jobs", jobs <= most_jobs)
+
+
+def timed(what: str, code: str, most_jobs: float) -> None:
+    """In a fresh process on every core, with the kernels already compiled."""
+    job = min(lemhi_peers().values())
+    cpu, (seconds, peak, printed) = cpu_time(lambda: in_fresh_process(code))
+    measured = f"{seconds:.1f} s, {seconds / job:.1f} jobs ({cpu / job:.1f} of CPU), {peak / 1e9:.2f} GB. {printed}"
+    show(what, measured, f"{most_jobs} jobs", seconds / job <= most_jobs and peak < 2e9)
 
 
 def lemhi() -> None:
     problem = sdp.load("lemhi-streams")
     answers = [sdp.solve(problem.revised(seed=seed)).recommend() for seed in (0, 0, 1, 2, 3, 4)]
-    timed("`lemhi-streams`", "'lemhi-streams'", 1.5)
-    timed("`lemhi-streams-uncertain`", "'lemhi-streams-uncertain'", 5)
+    timed("`lemhi-streams`", solving("'lemhi-streams'"), 1.5)
+    timed("`sdp report lemhi-streams`", "import sdp; sdp.report('lemhi-streams')", 10)
     show("The same seed twice", "equal" if answers[0] == answers[1] else "different", "equal", answers[0] == answers[1])
     leaders, risks = Counter(answer.action for answer in answers[1:]), [answer.risk for answer in answers]
     agreed = all(
@@ -262,17 +269,44 @@ def lemhi() -> None:
     show("Five seeds", measured, "one leader, or a tie", agreed)
 
 
-def large(tens: int = 20, most_jobs: float = 8) -> None:
-    statuses = "I" * (tens * 3 // 5) + "S" * (tens * 2 // 5), "L" * (5 * tens) + "R" * (4 * tens)
-    problem = f"random_network(0, *{statuses}, 10, length_km={5 * tens})"
-    timed(f"{10 * tens:,} patches, {9 * tens:,} candidates, 10 years", problem, most_jobs)
+def uncertain() -> None:
+    problem = sdp.load("lemhi-streams-uncertain")
+
+    def risk(seed: int, draws: int | None = None) -> tuple[float, float]:
+        uncertainty = problem.uncertainty.model_copy(update={"seed": seed, "size": draws})
+        seeded = problem.revised(seed=seed, uncertainty=uncertainty)
+        return best_plan(seeded, choose_scope(seeded))[0] if draws else _risk_of(sdp.solve(seeded).recommend())
+
+    timed("`lemhi-streams-uncertain`", solving("'lemhi-streams-uncertain'"), 5)
+    truth = np.mean([risk(seed, 512)[0] for seed in range(100, 104)])
+    risks, errors = np.transpose([risk(seed) for seed in range(12)]) / truth
+    typical = np.sqrt(np.mean((risks - 1) ** 2))
+    measured = f"{typical:.1%} typically, {abs(risks - 1).max():.1%} at worst; {errors.mean():.1%} is stated"
+    show(f"Its error on 12 seeds, against {truth:.3g} from 2,048 draws", measured, "3%", typical <= 0.03)
+
+
+def _risk_of(answer: Any) -> tuple[float, float]:
+    return answer.risk, answer.details["ranking"][0]["error"]
+
+
+def big_network(size: int, **changes: Any) -> Any:
+    """A tenth of the patches are connected."""
+    tenth = size // 10
+    statuses = "I" * (tenth * 3 // 5) + "S" * (tenth * 2 // 5), "L" * (5 * tenth) + "R" * (4 * tenth)
+    return sdp.load(random_network(0, *statuses, 10, length_km=size / 2) | changes)
+
+
+def large() -> None:
+    timed("200 patches, 180 candidates, 10 years", solving("big_network(200)"), 8)
 
 
 def huge() -> None:
-    large(200, 150)
+    timed("2,000 patches, 1,800 candidates", solving("big_network(2000)"), 150)
+    occupied = solving("big_network(2000, objective={'type': 'occupied', 'years': 20})")
+    timed("The same, for the number that are occupied after 20 years", occupied, 150)
 
 
-PARTS = {part.__name__: part for part in (exact, small, identical, lemhi, large, huge)}
+PARTS = {part.__name__: part for part in (exact, small, identical, lemhi, uncertain, large, huge)}
 
 
 def main() -> None:

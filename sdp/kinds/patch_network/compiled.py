@@ -12,8 +12,8 @@ from sdp.engine.process import Flags, Floats, Ints
 from sdp.kinds.patch_network.network import L, Network, R
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_FILES = ("compiled.py", "levels.py", "network.py", "planner.py", "sketch.py", "splitting.py")
-_SOURCES = hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in _FILES))
+_MODULES = ("choosing", "compiled", "endings", "levels", "network", "outlook", "planner", "sketch", "splitting")
+_SOURCES = hashlib.sha256(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _MODULES))
 
 PERSISTENCE, TARGET, OCCUPIED = range(3)
 TINY = 1e-300
@@ -25,6 +25,7 @@ def compiled(function: _Function, allocates: bool = True) -> _Function:
     # Numba does not see a change to a function that is called from another file, so the name covers them all.
     function.__qualname__ += f"_{_SOURCES.hexdigest()[:8]}"
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": allocates}
+    options["forceinline"] = not allocates
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is no folder that it may write to
@@ -34,11 +35,6 @@ def compiled(function: _Function, allocates: bool = True) -> _Function:
 def lean(function: _Function) -> _Function:
     """The same for a function that makes no array. It counts no references, which threads would queue up for."""
     return compiled(function, allocates=False)
-
-
-def inlined(function: _Function) -> _Function:
-    """For a large function with one caller: numba would otherwise optimise it, and all that it calls, twice."""
-    return cast(_Function, numba.njit(inline="always")(function))
 
 
 class Basin(NamedTuple):

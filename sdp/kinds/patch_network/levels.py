@@ -5,12 +5,12 @@ one that is hard to lose. So the chance of every level next year is a convolutio
 drawn exactly, however unlikely that level is.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sdp.engine.process import Floats, Ints
-from sdp.kinds.patch_network.compiled import compiled, lean, luck
+from sdp.kinds.patch_network.compiled import lean, luck
 from sdp.kinds.patch_network.network import I, L, N, R, Rates, S
 
 _UNDERFLOW = 1e-290  # arithmetic on smaller numbers is many times slower
@@ -30,6 +30,8 @@ class Ladder(NamedTuple):
     """(planned years + 1, P) the chance that an isolated population dies in time. Runs are weighed by these."""
     setback: float
     """About what a failed job multiplies the loss by. Runs are weighed by this too."""
+    tilted: Floats
+    """(Y,) the chances by which the kinds of year are drawn after the plan: more often those that empty the refuges."""
 
 
 class Year(NamedTuple):
@@ -45,11 +47,11 @@ class Year(NamedTuple):
     tails: Floats
     """[i, l] the chance that the patches from i on come to level l, up to `reach[i]`."""
 
-
-@compiled
-def blank(patches: int, top: int) -> Year:
-    whole, real = np.zeros((3, patches + 1), dtype=np.intp), np.zeros((3, patches + 1))
-    return Year(whole[0], real[0], real[1], real[2], whole[1], whole[2], np.zeros((min(patches, top) + 1, top + 1)))
+    @classmethod
+    def blank(cls, patches: int, levels: int) -> Self:
+        whole, real = np.zeros((3, patches + 1), dtype=np.intp), np.zeros((3, patches + 1))
+        tails = np.zeros((min(patches + 1, levels), levels))
+        return cls(whole[0], real[0], real[1], real[2], whole[1], whole[2], tails)
 
 
 @lean

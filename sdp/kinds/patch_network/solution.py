@@ -3,6 +3,7 @@
 It answers roughly at first, and then again with four times the runs, so that it can stop at any time.
 """
 
+import json
 import math
 import time
 from collections.abc import Iterator, Mapping
@@ -14,14 +15,16 @@ from numpy.typing import NDArray
 
 from sdp.answer import Answer, Choice, Outcome
 from sdp.engine.process import Floats, Ints
-from sdp.engine.progress import best_so_far, report
+from sdp.engine.progress import best_so_far
 from sdp.kinds.patch_network.dynamics import NetworkDynamics
 from sdp.kinds.patch_network.estimates import Estimates, Known
 from sdp.kinds.patch_network.network import Network
-from sdp.kinds.patch_network.race import FEWEST_RUNS, Race, stake
+from sdp.kinds.patch_network.policy import Policy, Schedule, prepare
+from sdp.kinds.patch_network.race import Race
 from sdp.kinds.patch_network.ranking import SURE, Doubt, explain
 from sdp.kinds.patch_network.schema import STATUS, NetworkDocument
-from sdp.kinds.patch_network.trials import Estimate, Policy, Start
+from sdp.kinds.patch_network.series import FEWEST_RUNS, Estimate, stake
+from sdp.kinds.patch_network.start import Start
 from sdp.problem import Problem, Scope, State
 from sdp.solving.candidates import Candidates, expand
 from sdp.solving.exact import SMALLEST_RISK
@@ -37,9 +40,12 @@ _SCHEDULE_RUNS = 200
 class ApproximateRanking(Solution):
     """The answer for one state and year, and a policy for the states that may follow."""
 
-    def __init__(self, problem: Problem, scope: Scope, answer: Answer, draw_losses: Floats) -> None:
-        """`problem` has been through `expand`."""
+    def __init__(
+        self, problem: Problem, scope: Scope, answer: Answer, guides: list[Schedule], draw_losses: Floats
+    ) -> None:
+        """`problem` has been through `expand`. The `guides` are each known model's, and last the advised policy's."""
         self.candidates, self.answer, self.draw_losses = Candidates(problem), answer, draw_losses
+        self.guides = guides
         super().__init__(self.candidates.origin, scope)
 
     @classmethod
@@ -47,27 +53,29 @@ class ApproximateRanking(Solution):
         def sketched(expanded: Problem) -> Floats:
             return np.exp(_start(expanded, scope).sketched)
 
+        prepare(type(cast(NetworkDocument, problem)))
         return expand(problem, sketched)
 
     @classmethod
     def compute(cls, problem: Problem, scope: Scope) -> Self:
         deadline = time.monotonic() + (scope.time or math.inf)
-        report("Preparing the simulation, which takes a minute the first time", 0, 1)
         problem = cls.expand(problem, scope)
         estimates = Estimates(_start(problem, scope), Candidates(problem))
-        answer, is_whole = best_so_far(_answers(estimates, scope), deadline)
+        (answer, guides), is_whole = best_so_far(_answers(estimates, scope), deadline)
         cut = "The work was stopped early, so the errors are wider than usual and another run may differ."
-        return cls(problem, scope, answer if is_whole else answer.noting(cut), estimates.draw_losses)
+        return cls(problem, scope, answer if is_whole else answer.noting(cut), guides, estimates.draw_losses)
 
     @classmethod
     def restore(cls, problem: Problem, scope: Scope, arrays: Mapping[str, NDArray[Any]]) -> Self:
         if problem.uncertainty:
             problem = problem.expanded(Draws.restore(arrays))
-        return cls(problem, scope, Answer.model_validate_json(arrays["answer"].tobytes()), arrays["draw_losses"])
+        answer, guides = Answer.model_validate_json(arrays["answer"].tobytes()), json.loads(arrays["guides"].tobytes())
+        return cls(problem, scope, answer, list(map(tuple, guides)), arrays["draw_losses"])
 
     def arrays(self) -> Columns:
-        answer = np.frombuffer(self.answer.model_dump_json().encode(), dtype=np.uint8)
-        return {"answer": answer, "draw_losses": np.asarray(self.draw_losses), **self.candidates.draws.arrays()}
+        texts = {"answer": self.answer.model_dump_json(), "guides": json.dumps(self.guides)}
+        arrays = {name: np.frombuffer(text.encode(), dtype=np.uint8) for name, text in texts.items()}
+        return {**arrays, "draw_losses": np.asarray(self.draw_losses), **self.candidates.draws.arrays()}
 
     def lookup(self, state: State, year: int) -> Answer | None:
         return self.answer if (state, year) == (self.scope.state, self.scope.year) else None
@@ -84,24 +92,18 @@ class ApproximateRanking(Solution):
         return {name: np.array([cell]) for name, cell in row.items()}
 
     def worth(self, chances: Floats) -> tuple[float, float]:
-        start = self._estimates.start
-        return self._estimates.worth(chances, start.network.actions.index(self.answer.action), start.most_runs // 8)
+        return self._estimates.worth(chances, self.guides[-1], self._estimates.start.most_runs // 8)
 
     def act(self, states: Ints, year: int, model: int | None) -> Ints:
         """(R,) the advised policy's actions in states (R, P), or those of a manager who knows the model."""
         known = self.candidates.known
-        actions = self.react(
-            states, year, self.candidates.weights if model is None else known.weights * (known.groups == model)
-        )
-        if year == self.scope.year:
-            choice = self.answer if model is None else self.answer.by_model[self.candidates.names[model]]
-            start = self._estimates.start
-            actions[(states == start.status).all(axis=1)] = start.network.actions.index(choice.action)
-        return actions
+        weights = self.candidates.weights if model is None else known.weights * (known.groups == model)
+        return Policy(self._estimates.start, weights).act(states, year, self.guides[-1 if model is None else model])
 
     def react(self, states: Ints, year: int, weights: Floats) -> Ints:
-        """The same for a manager who gives the candidates these weights."""
-        return Policy(self._estimates.start, weights).act(states, year)
+        """The same for a manager who gives the candidates these weights. Only today's have had a race."""
+        guide = self.guides[-1] if np.allclose(weights, self.candidates.weights) else ()
+        return Policy(self._estimates.start, weights).act(states, year, guide)
 
     @cached_property
     def _estimates(self) -> Estimates:
@@ -117,49 +119,51 @@ def best_plan(problem: Problem, scope: Scope) -> tuple[Estimate, list[int]]:
     """The loss and the likely schedule alone, which take less work than a whole answer."""
     problem = ApproximateRanking.expand(problem, scope)
     estimates = Estimates(start := _start(problem, scope), Candidates(problem), precision=0.02)
-    leader = estimates.race(start.most_runs // 8).leader
+    leader = estimates.race(start.most_runs).leader
     return _floored(estimates.loss(leader, start.most_runs // 2)), likely_schedule(estimates.policy, leader)
 
 
-def likely_schedule(policy: Policy, first: int) -> list[int]:
+def likely_schedule(policy: Policy, guide: Schedule) -> list[int]:
     """Each year's likeliest action in simulated runs, given that the earlier ones were taken and succeeded."""
     start, rng = policy.start, np.random.default_rng(0)
     dynamics = NetworkDynamics(start.network.problem)
     dynamics.network.success = np.ceil(dynamics.network.success)
     runs = min(_SCHEDULE_RUNS, 40 * _SCHEDULE_RUNS // len(start.status))
     models = np.searchsorted(np.cumsum(policy.weights), (np.arange(16) + 0.5) / 16).repeat(-(-runs // 16))
-    states, schedule = np.tile(start.status, (len(models), 1)), [first]
+    states, schedule = np.tile(start.status, (len(models), 1)), [guide[0]]
     for year in range(start.year + 1, start.basin.horizon + 1):
         for model in np.unique(models).tolist():
             own = states[models == model]
             states[models == model] = dynamics.step(model, own, np.full(len(own), schedule[-1]), year, rng)[0]
-        actions = policy.act(states, year)
+        actions = policy.act(states, year, guide)
         schedule.append(int(np.bincount(actions).argmax()))
         kept = np.resize(np.flatnonzero(actions == schedule[-1]), len(models))
         states, models = states[kept], models[kept]
     return schedule
 
 
-def _answers(estimates: Estimates, scope: Scope) -> Iterator[Answer]:
+def _answers(estimates: Estimates, scope: Scope) -> Iterator[tuple[Answer, list[Schedule]]]:
     """Ever more precise ones. Runs are kept, so each answer pays only for those that it adds."""
     start, candidates = estimates.start, estimates.candidates
     origin = Network(cast(NetworkDocument, candidates.origin))
-    schedules: dict[int, list[int]] = {}
+    schedules: dict[Schedule, list[int]] = {}
     for most in sorted({max(start.most_runs // 4**power, FEWEST_RUNS) for power in range(4)}):
-        race = estimates.race(most // 2)
+        race = estimates.race(4 * most)
         if race.leader not in schedules:
             schedules[race.leader] = likely_schedule(estimates.policy, race.leader)
         yield _answer(estimates, origin, scope, race, schedules[race.leader], most)
 
 
-def _answer(estimates: Estimates, network: Network, scope: Scope, race: Race, schedule: list[int], most: int) -> Answer:
-    problem, candidates, leader = network.problem, estimates.candidates, network.actions[race.leader]
-    best, idle = _floored(estimates.loss(race.leader, most)), _floored(estimates.baseline(most))
+def _answer(
+    estimates: Estimates, network: Network, scope: Scope, race: Race, schedule: list[int], most: int
+) -> tuple[Answer, list[Schedule]]:
+    problem, candidates, leader = network.problem, estimates.candidates, network.actions[race.leader[0]]
+    best, idle = _floored(estimates.loss(race.leader, 4 * most)), _floored(estimates.baseline(most))
     losses, doubts = {}, {}
     for action, regret in _regrets(race, best.mean).items():
         tied = regret.mean <= SURE * regret.error + _POLICY_ERROR * stake(best.mean) or abs(best.mean) < SMALLEST_RISK
         losses[network.actions[action]] = best.mean + max(regret.mean, 0)
-        regret_error = max(regret.error, _LEAST_ERROR * abs(best.mean)) * (action != race.leader)
+        regret_error = max(regret.error, _LEAST_ERROR * abs(best.mean)) * (action != race.leader[0])
         doubts[network.actions[action]] = Doubt(math.hypot(best.error, regret.error), regret_error, bool(tied))
 
     known = {name: _if_known(estimates, model, race.leader, best, most) for model, name in enumerate(candidates.names)}
@@ -168,7 +172,7 @@ def _answer(estimates: Estimates, network: Network, scope: Scope, race: Race, sc
     more: dict[str, Any] = {}
     if candidates.problem.drawn:
         everything = max(estimates.foresight(race.leader) * abs(best.mean), gains[:, 0].sum())
-        spread, doubt = candidates.doubt(estimates.each, None, estimates.chance_best(race.leader), everything)
+        spread, doubt = candidates.doubt(estimates.each, None, estimates.chance_best(race.leader[0]), everything)
         more = {
             "spread": spread,
             "uncertainty": doubt.model_copy(update={"error": best.error, "baseline_error": idle.error}),
@@ -180,7 +184,7 @@ def _answer(estimates: Estimates, network: Network, scope: Scope, race: Race, sc
         baseline=Outcome(**problem.scores(idle.mean)),
         actions={name: Outcome(**problem.scores(loss)) for name, loss in losses.items()},
         by_model={
-            name: Choice(action=network.actions[own.action], **problem.scores(own.loss.mean))
+            name: Choice(action=network.actions[own.schedule[0]], **problem.scores(own.loss.mean))
             for name, own in known.items()
         },
         evpi=min(gains[:, 0].sum(), abs(best.mean)),
@@ -196,7 +200,8 @@ def _answer(estimates: Estimates, network: Network, scope: Scope, race: Race, sc
         "by_model_error": {name: _floored(own.loss).error for name, own in known.items()},
         "baseline_error": idle.error,
     }
-    return explain(network, answer, schedule, doubts, **errors)
+    guides = [own.schedule for own in known.values()]
+    return explain(network, answer, schedule, doubts, **errors), [*guides, race.leader]
 
 
 def _floored(estimate: Estimate) -> Estimate:
@@ -208,9 +213,8 @@ def _regrets(race: Race, loss: float) -> dict[int, Estimate]:
     run = {action: race.sketched[action] for action in race.regrets}
     found = np.array([race.regrets[action].mean for action in run]) / (abs(loss) or 1)
     guessed = np.expm1(np.clip(list(run.values()), None, 300))
-    scale = (
-        1.0 if loss > 0 or not guessed.any() else max(found @ guessed / (guessed @ guessed), 0.0)
-    )  # a count has its own
+    is_count = loss <= 0 and guessed.any()  # the sketch has it on a scale of its own
+    scale = max(found @ guessed / (guessed @ guessed), 0.0) if is_count else 1.0
     miss = float(np.sqrt(np.mean(((found - scale * guessed) / (1 + np.abs(found))) ** 2)))
     regrets = {}
     for action, log in race.sketched.items():
@@ -219,13 +223,13 @@ def _regrets(race: Race, loss: float) -> dict[int, Estimate]:
     return regrets
 
 
-def _if_known(estimates: Estimates, model: int, leader: int, best: Estimate, most: int) -> Known:
+def _if_known(estimates: Estimates, model: int, leader: Schedule, best: Estimate, most: int) -> Known:
     candidates = estimates.candidates
     weights = candidates.known.weights * (candidates.owners == model)
     if not candidates.weights[candidates.owners != model].any():
         return Known(leader, best, Estimate(0.0, 0.0))
     stage = f"Ranking them if {candidates.names[model]} is true"
-    known = estimates.informed(weights, leader, most // min(len(candidates.names), 8), stage)
+    known = estimates.informed(weights, leader, most // min(len(candidates.names), 8), stage, depth=4)
     drawn = candidates.draws.error(estimates.each[candidates.owners == model], weights[candidates.owners == model])
     return known._replace(loss=Estimate(known.loss.mean, math.hypot(known.loss.error, drawn)))
 
@@ -241,9 +245,8 @@ def _notes(problem: Problem, race: Race, best: Estimate, ties: list[str], known:
         others = "; ".join(map(problem.advice, ties[:5])) + (f"; or {len(ties) - 5} more" if len(ties) > 5 else "")
         notes.append(f"The leading choices cannot be told apart. It may be just as good to {others}.")
     spread = best.error / abs(best.mean) if abs(best.mean) > SMALLEST_RISK else 0.0
-    error = f" (standard error {f'{spread:.1%}' if spread >= 1e-3 else 'under 0.1%'} for the first choice)" * bool(
-        spread
-    )
+    size = f"{spread:.1%}" if spread >= 1e-3 else "under 0.1%"
+    error = f" (standard error {size} for the first choice)" if spread else ""
     notes.append(
         f"This answer is approximate. Its figures are estimated from simulated futures{error}, in which later years "
         "follow a good policy that may not be the best."

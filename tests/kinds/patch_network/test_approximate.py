@@ -5,8 +5,10 @@ import sdp
 from benchmarks.networks import as_network, random_network, small_network, true_loss
 from sdp.engine.progress import watching
 from sdp.kinds.patch_network.network import Network
+from sdp.kinds.patch_network.policy import Policy
+from sdp.kinds.patch_network.series import Estimate
 from sdp.kinds.patch_network.solution import ApproximateRanking
-from sdp.kinds.patch_network.trials import Estimate, Policy, Start
+from sdp.kinds.patch_network.start import Start
 from sdp.solving.questions import ranges, sides
 from sdp.solving.scope import choose_scope
 from sdp.solving.solvers import solver_of
@@ -20,7 +22,7 @@ def sampled(problem, action, runs):
     """The mean and standard error of one model's runs."""
     network = Network(problem)
     policy = Policy(Start(network, network.encode(problem.read_state()), 1), problem.weights)
-    [losses] = policy.losses("", [network.actions.index(action)], np.zeros(runs, dtype=int), np.arange(runs))
+    [losses] = policy.losses("", [((network.actions.index(action),), np.zeros(runs, dtype=int), np.arange(runs))])
     return Estimate.of(np.abs(losses))
 
 
@@ -75,6 +77,38 @@ def test_tiny_risks_on_large_networks_match_the_count_model(model, state):
     mean, _ = sampled(as_network(counts), "connect:L0" if truth.action == "connect_latent" else "connect:R0", 200)
     assert truth.risk < 1e-12
     assert mean / truth.risk == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "model", "populations", "runs"),
+    [("lemhi", 0, 11, 2000), ("lemhi", 0, 16, 100), ("lemhi-printed", 1, 11, 400)],
+    ids=["rescuers may run out", "rescuers to spare", "slow collapses"],
+)
+def test_risks_under_expressed_migration_are_neither_high_nor_low(name, model, populations, runs):
+    lemhi, state = sdp.load(name), {"I": 2, "N": 0, "L": populations, "S": 1, "R": 8}
+    counts = lemhi.revised(state=state, tie_break=0, models=[lemhi.models[model]])
+    truth = sdp.solve(counts, states="reachable").recommend()
+    mean, _ = sampled(as_network(counts), "connect:L0" if truth.action == "connect_latent" else "connect:R0", runs)
+    assert mean / truth.risk == pytest.approx(1, abs=0.15)
+
+
+def test_a_risk_that_needs_a_string_of_bad_years_to_empty_many_refuges():
+    lemhi, state = sdp.load("lemhi-printed"), {"I": 1, "N": 0, "L": 14, "S": 0, "R": 1}
+    goal = {"type": "persistence", "years": 30}
+    counts = lemhi.revised(state=state, tie_break=0, models=lemhi.models[3:], horizon=1, objective=goal)
+    truth = sdp.solve(counts.revised(bad_years=[DROUGHT]), states="reachable").recommend()
+    mean, error = sampled(as_network(counts).revised(bad_years=[DROUGHT]), "connect:R0", 400)
+    assert mean == pytest.approx(truth.actions["connect_resistant"].risk, rel=0, abs=4 * error)
+    assert error < 0.1 * mean
+
+
+@pytest.mark.parametrize("seed", [48, 54], ids=["a rival schedule fails a minor model", "the sketch's choice is poor"])
+def test_the_race_finds_the_best_first_action_and_a_good_policy(seed):
+    problem = small_network(seed)
+    answer, truth = sdp.solve(problem, method="approximate").recommend(), exact(problem)
+    assert answer.action == truth.action
+    assert answer.risk == pytest.approx(truth.risk, rel=0.1, abs=0)
 
 
 @pytest.mark.parametrize("name", ["network_0", "network_3"])
@@ -140,9 +174,7 @@ def test_the_hard_corners_are_not_biased(seed):
     problem = small_network(seed)
     solution, truth = sdp.solve(problem, method="approximate"), exact(problem)
     answer = solution.recommend()
-    assert answer.risk == pytest.approx(
-        true_loss(solution, answer.action), abs=4 * answer.details["ranking"][0]["error"], rel=0
-    )
+    assert answer.risk == pytest.approx(true_loss(solution), abs=4 * answer.details["ranking"][0]["error"], rel=0)
     assert answer.risk == pytest.approx(truth.risk, rel=0.1, abs=0)
     assert answer.baseline.risk == pytest.approx(truth.baseline.risk, rel=0.05, abs=0)
 
