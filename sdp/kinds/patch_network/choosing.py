@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp.engine.process import Ints
-from sdp.kinds.patch_network.compiled import Basin, compiled, lean, mixed
+from sdp.kinds.patch_network.compiled import Basin, compiled, lean, mixed, whole
 from sdp.kinds.patch_network.network import L, N, R, S
 from sdp.kinds.patch_network.planner import ANY, Planner, plan
 
@@ -32,7 +32,7 @@ def choose(basin: Basin, planner: Planner, guide: Guide, status: Ints, step: int
     job = _next_job(guide, status, step)
     if job != ANY and (step == 0 or guide.slack == np.inf):
         return job
-    best = _recall(basin, planner, status, guide.year + step, np.intp(ANY))
+    best = _recall(basin, planner, status, guide.year + step, whole(ANY))
     if job in (ANY, best):
         return best
     return job if _recall(basin, planner, status, guide.year + step, job) <= guide.slack * _PARTS else best

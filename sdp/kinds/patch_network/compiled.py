@@ -18,6 +18,8 @@ _SOURCES = hashlib.sha256(b"".join(Path(__file__).with_name(f"{name}.py").read_b
 PERSISTENCE, TARGET, OCCUPIED = range(3)
 TINY = 1e-300
 """Added to a chance whose logarithm is needed."""
+whole = cast(Callable[[int], int], np.intp)
+"""Passes a constant as any whole number. Numba would otherwise compile the callee once more, for that value alone."""
 
 
 def compiled(function: _Function, allocates: bool = True) -> _Function:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdp.engine.process import Floats, Ints
 from sdp.kinds.patch_network.choosing import Guide, choose
-from sdp.kinds.patch_network.compiled import OCCUPIED, Basin, lean, luck, mixed
+from sdp.kinds.patch_network.compiled import OCCUPIED, Basin, lean, luck, mixed, whole
 from sdp.kinds.patch_network.endings import connected_loss, wait_out, with_isolated
 from sdp.kinds.patch_network.levels import Ladder, Year, chances, convolve, draw, tail
 from sdp.kinds.patch_network.network import L, N, R, Rates, S
@@ -111,11 +111,11 @@ def _runs(trial: Trial, room: _Room, outlook: Floats, flows: Floats, seeds: Ints
 def _run(trial: Trial, room: _Room, outlook: Floats, flows: Floats, seed: int) -> float:
     """With `flows` to fill in, this is a scout."""
     scouting, planned, now, then = len(flows) > 0, len(trial.ladder.refuge) - 1, room.now, room.then
-    _work(trial.guide.start, np.intp(_NO_JOB), now.status[0])
+    _work(trial.guide.start, whole(_NO_JOB), now.status[0])
     now.gone[0], now.kinds[0], now.weight[0], now.level[0], now.favour[0] = 0.0, 0, 1.0, trial.ladder.top, 1.0
     count, total, ended = 1, 0.0, 0.0
     for step in range(len(outlook)):
-        key, rows, is_last = mixed(seed, step), np.intp(0), step == len(outlook) - 1
+        key, rows, is_last = mixed(seed, step), whole(0), step == len(outlook) - 1
         for copy in range(count):
             weight, level, loss, before = now.weight[copy], now.level[copy], 0.0, rows
             action = len(trial.guide.start)
