@@ -13,7 +13,7 @@ docs: .venv/installed
 	$(BIN)/python -m api.manual build/manual --strict
 
 # The tests start many processes, and each would otherwise compile the source again where Python may not cache it.
-# The same goes for the solver of large networks, which takes a minute, and for the loops of the count model.
+# The same goes for the solver of large networks, which takes a minute or two, and for the loops of the count model.
 compiled: .venv/installed-dev
 	$(BIN)/python -m compileall -q sdp api
 	$(BIN)/sdp solve lemhi-streams --time 0.1 --json >/dev/null

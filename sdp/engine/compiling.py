@@ -6,13 +6,11 @@ bit, so no result depends on what the process did before.
 """
 
 import hashlib
-import inspect
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from numpy.typing import NDArray
@@ -49,15 +47,19 @@ def repeated(times: int) -> Iterator[None]:
         _repeats.reset(token)
 
 
-def compiler(*sources: ModuleType) -> Callable[[_Function], _Function]:
-    """A decorator for loops that are compiled on first use and kept on disk. They may use code from `sources`."""
+def compiler(*sources: Path, **options: Any) -> Callable[[_Function], _Function]:
+    """A decorator for loops that are compiled on first use and kept on disk. They may use code from `sources`.
+
+    Threads run them side by side. Unless numba's `options` say otherwise, they may make no array, and so count no
+    references, which threads would queue up for.
+    """
     import numba
 
-    code = hashlib.sha256(b"".join(Path(inspect.getfile(source)).read_bytes() for source in sources))
+    code = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
 
     def compiled(function: _Function) -> _Function:
         function.__qualname__ += f"_{code.hexdigest()[:8]}"  # numba sees only changes to the function's own file
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False}  # no fastmath, which would change the bits
         try:
             return cast(_Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # there is no folder that it may write to

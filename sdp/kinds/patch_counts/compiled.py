@@ -3,6 +3,8 @@
 They are changed in place in a *grid*, where the cell (N, I) has the place I * step + N.
 """
 
+from pathlib import Path
+
 import numpy as np
 
 from sdp.engine.compiling import compiler, usual
@@ -12,7 +14,7 @@ from sdp.kinds.patch_counts.lanes import WIDTH, flushed, load, plus, store, time
 from sdp.kinds.patch_counts.states import Layout
 from sdp.kinds.patch_counts.year import LEAST, SCALE, Tables
 
-compiled = compiler(lanes, year)
+compiled = compiler(Path(lanes.__file__), Path(year.__file__))  # no fastmath, which would change the bits
 
 
 def apply(tables: Tables, layout: Layout, years: Ints, vectors: Floats, forward: bool) -> Floats:

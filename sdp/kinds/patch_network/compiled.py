@@ -1,19 +1,18 @@
 """What the compiled kernels share: how they are built, the problem's rules as plain arrays, and random numbers."""
 
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, cast
 
-import numba
 import numpy as np
 
+from sdp.engine.compiling import compiler
 from sdp.engine.process import Flags, Floats, Ints
 from sdp.kinds.patch_network.network import L, Network, R
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _MODULES = ("choosing", "compiled", "endings", "levels", "network", "outlook", "planner", "sketch", "splitting")
-_SOURCES = hashlib.sha256(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _MODULES))
+_SOURCES = [Path(__file__).with_name(f"{name}.py") for name in _MODULES]
+_FAST_MATH = {"contract", "nsz"}
 
 PERSISTENCE, TARGET, OCCUPIED = range(3)
 TINY = 1e-300
@@ -21,22 +20,9 @@ TINY = 1e-300
 whole = cast(Callable[[int], int], np.intp)
 """Passes a constant as any whole number. Numba would otherwise compile the callee once more, for that value alone."""
 
-
-def compiled(function: _Function, allocates: bool = True) -> _Function:
-    """Compiled on first use, and kept on disk. Threads run it side by side."""
-    # Numba does not see a change to a function that is called from another file, so the name covers them all.
-    function.__qualname__ += f"_{_SOURCES.hexdigest()[:8]}"
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": allocates}
-    options["forceinline"] = not allocates
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is no folder that it may write to
-        return cast(_Function, numba.njit(**options)(function))
-
-
-def lean(function: _Function) -> _Function:
-    """The same for a function that makes no array. It counts no references, which threads would queue up for."""
-    return compiled(function, allocates=False)
+compiled = compiler(*_SOURCES, fastmath=_FAST_MATH, _nrt=True)
+lean = compiler(*_SOURCES, fastmath=_FAST_MATH, forceinline=True)
+"""For a function that makes no array."""
 
 
 class Basin(NamedTuple):

@@ -163,7 +163,7 @@ def _answer(
     for action, regret in _regrets(race, best.mean).items():
         tied = regret.mean <= SURE * regret.error + _POLICY_ERROR * stake(best.mean) or abs(best.mean) < SMALLEST_RISK
         losses[network.actions[action]] = best.mean + max(regret.mean, 0)
-        regret_error = max(regret.error, _LEAST_ERROR * abs(best.mean)) * (action != race.leader[0])
+        regret_error = _never_zero(regret.error, best.mean) * (action != race.leader[0])
         doubts[network.actions[action]] = Doubt(math.hypot(best.error, regret.error), regret_error, bool(tied))
 
     known = {name: _if_known(estimates, model, race.leader, best, most) for model, name in enumerate(candidates.names)}
@@ -196,7 +196,7 @@ def _answer(
         **more,
     )
     errors = {
-        "evpi_error": max(math.hypot(*gains[:, 1]), _LEAST_ERROR * abs(best.mean) * (len(known) > 1)),
+        "evpi_error": _never_zero(math.hypot(*gains[:, 1]), best.mean) * (len(known) > 1),
         "by_model_error": {name: _floored(own.loss).error for name, own in known.items()},
         "baseline_error": idle.error,
     }
@@ -205,7 +205,11 @@ def _answer(
 
 
 def _floored(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.mean, max(estimate.error, _LEAST_ERROR * abs(estimate.mean), SMALLEST_RISK))
+    return Estimate(estimate.mean, _never_zero(estimate.error, estimate.mean))
+
+
+def _never_zero(error: float, loss: float) -> float:
+    return float(max(error, _LEAST_ERROR * abs(loss), SMALLEST_RISK))
 
 
 def _regrets(race: Race, loss: float) -> dict[int, Estimate]:

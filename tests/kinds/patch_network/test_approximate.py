@@ -166,6 +166,10 @@ def test_extremes(patches):
     assert answer.risk == pytest.approx(exact(problem).risk, rel=0.05, abs=1e-280)
     if answer.risk < 1e-280:
         assert "too small" in answer.notes[0]
+    leader, *others = answer.details["ranking"]
+    assert leader["error"] > 0
+    assert all(row["error"] > 0 and row["regret_error"] > 0 for row in others)
+    assert answer.details["evpi_error"] > 0
 
 
 @pytest.mark.slow
