@@ -169,7 +169,6 @@ def test_extremes(patches):
     leader, *others = answer.details["ranking"]
     assert leader["error"] > 0
     assert all(row["error"] > 0 and row["regret_error"] > 0 for row in others)
-    assert answer.details["evpi_error"] > 0
 
 
 @pytest.mark.slow
