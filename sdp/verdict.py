@@ -2,7 +2,7 @@
 
 from sdp.answer import Answer, Outcome, Verdict, loss_of, score_of
 from sdp.problem import Problem
-from sdp.words import TINY, figures, odds, percent, shown, spoken
+from sdp.words import TINY, evpi_error, figures, odds, percent, shown, spoken
 
 _CLOSE_RISK, _CLOSE_VALUE = 0.02, 0.001
 """Results within this share of each other are as good as equal: no rate in ecology is known that well."""
@@ -101,6 +101,9 @@ def _learning(problem: Problem, answer: Answer) -> str:
     everything = "the true model"
     if doubt:
         everything = "the true model and numbers" if len(problem.models) > 1 else "the true numbers"
+    enough = (_WORTH_VALUE if answer.risk is None else _WORTH_RISK) * score
+    if answer.method == "approximate" and worth < enough < answer.evpi + 2 * evpi_error(answer):
+        return f"{lead} Not clear: the simulation is too rough to tell whether knowing {everything} would gain much."
     if not worth:
         return f"{lead} No: knowing {everything} would gain nothing."
     change = f"cut the {problem.measure.cost}" if problem.measure.cost else "raise the value"
@@ -109,7 +112,7 @@ def _learning(problem: Problem, answer: Answer) -> str:
         if answer.risk is None
         else f"cut the risk by {percent(worth / score)} of itself"
     )
-    if worth < (_WORTH_VALUE if answer.risk is None else _WORTH_RISK) * score:
+    if worth < enough:
         return f"{lead} No: even knowing {everything} would only {gain}."
     what = _question(problem, answer)
     if doubt and answer.evpi < worth / 2:

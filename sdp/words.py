@@ -180,16 +180,27 @@ def _cell(value: object) -> str:
 def information(answer: Answer, cost: str | None = None) -> str:
     """What the expected value of perfect information means here."""
     lead = "Value of information (EVPI" + ", approximate" * (answer.method == "approximate") + "): "
+    change = f"lower the {cost}" if cost else "raise the value" if answer.risk is None else "lower the risk"
+    error = evpi_error(answer)
+    if answer.evpi < 2 * error:
+        most = f"{answer.evpi + 2 * error:.2g}"
+        return f"{lead}too small to measure. Knowing the true model would probably {change} by less than {most}."
     if answer.evpi == 0:
         return lead + "0. Knowing the true model would not improve the expected result."
-    change = f"lower the {cost}" if cost else "raise the value" if answer.risk is None else "lower the risk"
     score = abs(score_of(answer))
     share = (
         f", which is {100 * answer.evpi / score:.2g}% of it"
         if answer.evpi < 0.99 * score and (answer.risk or 1) >= TINY
         else ""
     )
-    return f"{lead}knowing the true model would {change} by {_figure(answer.evpi)}{share}."
+    sampled = f" (standard error {error:.2g})" * bool(error)
+    return f"{lead}knowing the true model would {change} by {_figure(answer.evpi)}{sampled}{share}."
+
+
+def evpi_error(answer: Answer) -> float:
+    """The standard error of the EVPI, or 0 if the answer gives none."""
+    error = (answer.details or {}).get("evpi_error")
+    return error if isinstance(error, float) else 0.0
 
 
 def _score_title(problem: Problem, answer: Answer) -> str:

@@ -17,7 +17,10 @@ MethodOption = Annotated[
 ]
 ImproveOption = Annotated[bool, typer.Option(help="Search for a better policy than the averaged one, from this state.")]
 TimeOption = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="For a large network: stop then, with the best answer so far.")
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="For a large network: stop then with the best answer so far, or else at its first."
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 

@@ -6,6 +6,7 @@ import typer
 import sdp
 from sdp.cli._options import MONEY, ImproveOption, JsonOption, MethodOption, TimeOption, refuse_existing, spare_inputs
 from sdp.cli._printing import print_answer, print_json, print_notes, progress_bar, say
+from sdp.engine.progress import interruptible
 from sdp.errors import InputError
 
 _BARRIERS = "For barriers: "
@@ -81,7 +82,7 @@ def command(
     if reaches and (flowlines is None or (out and out.resolve() == reaches.resolve())):
         raise InputError("reaches", "needs flowlines, and a file of its own", "Add --flowlines, or choose another name")
     refuse_existing(save_problem)
-    with progress_bar():
+    with progress_bar(), interruptible():
         ranking = sdp.rank(
             patch_file,
             problem,

@@ -17,6 +17,7 @@ from sdp.cli._options import (
     spare_inputs,
 )
 from sdp.cli._printing import print_answer, print_json, progress_bar, say
+from sdp.engine.progress import interruptible
 
 
 def command(
@@ -46,7 +47,7 @@ def command(
     atexit.register(gc.freeze)  # to collect numba's objects would take a third of a second after the answer
     loaded = sdp.load(problem)
     spare_inputs(policy, problem)
-    with progress_bar():
+    with progress_bar(), interruptible():
         solution = sdp.solve(
             loaded,
             states=states or (None if policy else "reachable"),

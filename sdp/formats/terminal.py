@@ -14,10 +14,11 @@ def progress_bar() -> Iterator[None]:
         yield
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, SpinnerColumn
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+    columns = SpinnerColumn("line"), *Progress.get_default_columns()  # it turns even in a step that reports nothing
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Working", total=None)
         with watching(lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)):
             yield

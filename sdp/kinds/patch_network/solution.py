@@ -35,6 +35,10 @@ _POLICY_ERROR = 0.01  # first actions this close may change places under the bes
 _ROUGH = 0.1  # a relative standard error
 _LEAST_ERROR = 1e-6  # relative. Runs that all agree may still have missed something, so 0 is never claimed.
 _SCHEDULE_RUNS = 200
+_CUT = (
+    "The work was stopped early, so the errors are wider than usual and another run may advise another stream. Before "
+    "you act on it, let it finish, with no time limit."
+)
 
 
 class ApproximateRanking(Solution):
@@ -59,11 +63,16 @@ class ApproximateRanking(Solution):
     @classmethod
     def compute(cls, problem: Problem, scope: Scope) -> Self:
         deadline = time.monotonic() + (scope.time or math.inf)
-        problem = cls.expand(problem, scope)
-        estimates = Estimates(_start(problem, scope), Candidates(problem))
-        (answer, guides), is_whole = best_so_far(_answers(estimates, scope), deadline)
-        cut = "The work was stopped early, so the errors are wider than usual and another run may differ."
-        return cls(problem, scope, answer if is_whole else answer.noting(cut), guides, estimates.draw_losses)
+        prepare(type(cast(NetworkDocument, problem)))  # first, so that one Ctrl+C ends a long compilation
+
+        def rounds() -> Iterator[tuple[Problem, Estimates, Answer, list[Schedule]]]:
+            expanded = cls.expand(problem, scope)
+            estimates = Estimates(_start(expanded, scope), Candidates(expanded))
+            for answer, guides in _answers(estimates, scope):
+                yield expanded, estimates, answer, guides
+
+        (expanded, estimates, answer, guides), is_whole = best_so_far(rounds(), deadline)
+        return cls(expanded, scope, answer if is_whole else answer.warning(_CUT), guides, estimates.draw_losses)
 
     @classmethod
     def restore(cls, problem: Problem, scope: Scope, arrays: Mapping[str, NDArray[Any]]) -> Self:
@@ -258,10 +267,13 @@ def _notes(problem: Problem, race: Race, best: Estimate, ties: list[str], known:
     if len(race.regrets) < len(race.sketched):
         notes.append(
             f"Only the {len(race.regrets)} most promising of the {len(race.sketched):,} choices were simulated. The "
-            "others are placed by a rough formula, and have wider errors."
+            "others are placed by a rough formula, with the error that it made on those."
         )
     if spread > _ROUGH:
         notes.append("The estimate rests on a few of those futures and may be far off. Try another seed to check.")
     if rough := [name for name, own in known.items() if own.loss.error > _ROUGH * abs(own.loss.mean)]:
-        notes.append(f"The figure and choice for a known model are rough for {', '.join(rough)}.")
+        notes.append(
+            f"What a manager would do and achieve if the true model were known to be {' or '.join(rough)} is only "
+            f"rough: its standard error is over {_ROUGH:.0%}."
+        )
     return notes

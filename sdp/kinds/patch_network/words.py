@@ -22,8 +22,6 @@ def sections(problem: NetworkDocument, answer: Answer) -> list[Section]:
     if len(details["schedule"]) > 1:
         shown.append("The likely schedule, if each job succeeds. Solve again every year: what happens can change it.")
         shown.append((["Year", "Reconnect"], [[str(row["year"]), labels[row["id"]]] for row in details["schedule"]]))
-    if details["evpi_error"]:
-        shown.append(f"The value of information (EVPI) has a standard error of {details['evpi_error']:.2g}.")
     return shown
 
 

@@ -1,9 +1,12 @@
+import signal
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 import sdp
 from benchmarks.networks import as_network, random_network, small_network, true_loss
-from sdp.engine.progress import watching
+from sdp.engine.progress import interruptible, watching
 from sdp.kinds.patch_network.network import Network
 from sdp.kinds.patch_network.policy import Policy
 from sdp.kinds.patch_network.series import Estimate
@@ -12,6 +15,8 @@ from sdp.kinds.patch_network.start import Start
 from sdp.solving.questions import ranges, sides
 from sdp.solving.scope import choose_scope
 from sdp.solving.solvers import solver_of
+from sdp.verdict import verdict as verdict_of
+from sdp.words import information
 from tests.kinds.patch_network.samples import CASES, case, exact, with_patches
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -211,21 +216,43 @@ def test_one_core_gives_the_same_answer(monkeypatch):
     assert sdp.solve(quick(), method="approximate").recommend() == answer
 
 
-def test_running_out_of_time_or_an_interrupt_gives_the_best_so_far():
+@pytest.fixture
+def ctrl_c():
+    """Presses it. A test run that was started in the background would otherwise ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize(("asked", "presses"), [(interruptible, 2), (nullcontext, 1)])
+def test_ctrl_c_quits_if_pressed_twice_or_where_no_rough_answer_is_wanted(ctrl_c, asked, presses):
+    pressed = []
+
+    def press(stage, *_):
+        if "if" in stage.split() or pressed:  # "Ranking them if ... is true" comes before the first answer
+            pressed.append(stage)
+            ctrl_c()
+
+    with pytest.raises(KeyboardInterrupt), asked(), watching(press):
+        sdp.solve("lemhi-streams")
+    assert len(pressed) == presses
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_running_out_of_time_or_an_interrupt_gives_the_best_so_far(ctrl_c):
     problem, stages = sdp.load("lemhi-streams"), []
     assert solver_of(problem, choose_scope(problem)) is ApproximateRanking
-    with watching(lambda *step: stages.append(step)):
-        hurried = sdp.solve(problem, time=1e-3).recommend()
+    hurried = sdp.solve(problem, time=1e-3).recommend()
 
-    def interrupt(*step):
-        if len(again) > len(stages):
-            raise KeyboardInterrupt
-        again.append(step)
+    def press_at_once(stage, *_):
+        stages.append(stage)
+        if len(stages) == 1:
+            ctrl_c()
 
-    again = []
-    with watching(interrupt):
+    with interruptible(), watching(press_at_once):
         assert sdp.solve(problem).recommend() == hurried
-    assert "stopped early" in " ".join(hurried.notes)
+    assert "first rough answer" in stages[-1]
+    assert "stopped early" in hurried.warnings[0]
     assert len(hurried.actions) == 19
     assert 0 < hurried.details["ranking"][0]["error"] < 0.2 * hurried.risk
 
@@ -257,3 +284,19 @@ def test_surveys_of_a_large_network_move_the_weights_as_they_do_for_the_same_pat
     assert "simulated runs stood in" in found.notes[0]
     assert found.weights == pytest.approx(truth.weights, abs=0.02)
     assert np.ptp(list(truth.weights.values())) > 0.08
+
+
+@pytest.mark.parametrize(
+    ("evpi", "error", "said", "verdict"),
+    [
+        (0.0, 1e-4, "Knowing the true model would probably lower the risk by less than 0.0002", "No"),
+        (0.004, 0.005, "by less than 0.014.", "Not clear"),
+        (0.03, 0.001, "lower the risk by 0.03 (standard error 0.001), which is 30% of it.", "Yes"),
+    ],
+)
+def test_a_sampled_evpi_is_worded_with_its_error(evpi, error, said, verdict):
+    problem = case("network_4")
+    answer = sdp.solve(problem, method="approximate", time=1e-3).recommend()
+    sampled = answer.model_copy(update={"risk": 0.1, "value": 0.9, "evpi": evpi, "details": {"evpi_error": error}})
+    assert said in information(sampled)
+    assert f"first? {verdict}:" in verdict_of(problem, sampled).learning
