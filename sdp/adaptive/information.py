@@ -94,6 +94,8 @@ def _sampled(solution: Solution, answer: Answer, figures: dict[str, Any]) -> Inf
         note = "The numbers' worths are rough: they come from a few bolder and more cautious plans."
     if errors:
         note = f"These worths are simulated too, with standard errors of up to {max(errors.values()):.1g}."
+        if unsure := [name for name, worth in (partial | numbers).items() if worth < 2 * errors.get(name, 0)]:
+            note += f" Some are too small to measure, so their order may be chance: {', '.join(unsure)}."
     notes = [*answer.notes, note, *[RANGES_NOTE] * bool(numbers)]
     return Information(
         **figures, partial=partial, numbers=numbers or None, errors=errors or None, designs=[], states=[], notes=notes

@@ -13,7 +13,7 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from sdp.answer import Answer, Choice, Outcome
+from sdp.answer import Answer, Choice, Outcome, score_of
 from sdp.engine.process import Floats, Ints
 from sdp.engine.progress import best_so_far
 from sdp.kinds.patch_network.dynamics import NetworkDynamics
@@ -101,7 +101,8 @@ class ApproximateRanking(Solution):
         return {name: np.array([cell]) for name, cell in row.items()}
 
     def worth(self, chances: Floats) -> tuple[float, float]:
-        return self._estimates.worth(chances, self.guides[-1], self._estimates.start.most_runs // 8)
+        worth, error = self._estimates.worth(chances, self.guides[-1], self._estimates.start.most_runs // 8)
+        return worth, _never_zero(error, score_of(self.answer))
 
     def act(self, states: Ints, year: int, model: int | None) -> Ints:
         """(R,) the advised policy's actions in states (R, P), or those of a manager who knows the model."""

@@ -1,5 +1,6 @@
 import signal
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from tests.kinds.patch_network.samples import CASES, case, exact, with_patches
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 DROUGHT = {"name": "drought", "chance": 0.03, "extinction_odds": 30, "colonization_odds": 0.2}
+NUMBER = "extinction.area_km2"
 
 
 def sampled(problem, action, runs):
@@ -300,3 +302,12 @@ def test_a_sampled_evpi_is_worded_with_its_error(evpi, error, said, verdict):
     sampled = answer.model_copy(update={"risk": 0.1, "value": 0.9, "evpi": evpi, "details": {"evpi_error": error}})
     assert said in information(sampled)
     assert f"first? {verdict}:" in verdict_of(problem, sampled).learning
+
+
+def test_worths_that_are_lost_in_their_errors_are_named(monkeypatch):
+    monkeypatch.setattr("sdp.adaptive.information.solve", partial(sdp.solve, method="approximate"))
+    found = sdp.information(
+        case("network_0", uncertainty={"draws": {"columns": [NUMBER], "rows": [[-0.025], [-0.0251]]}})
+    )
+    assert found.numbers[NUMBER] < 2 * found.errors[NUMBER]  # the draws hardly differ
+    assert any("too small to measure" in note and NUMBER in note for note in found.notes)
