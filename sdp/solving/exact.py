@@ -139,6 +139,7 @@ class ExactSolution(Solution):
         if self._doubts:
             more |= {"spread": self._doubts[0], "uncertainty": self._doubts[1]}
         if idle is not None:
+            idle = np.ascontiguousarray(idle)  # as it is once stored: BLAS sums a strided view in another order
             more["baseline"] = Outcome(**self.problem.scores(float(self.candidates.weights @ idle)))
         known = table.known_policy[:, index], table.known_loss[:, index]
         return self.answer(state, year, names[table.policy[index]], losses, *known, **more)

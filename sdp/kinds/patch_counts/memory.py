@@ -39,8 +39,16 @@ def peak_bytes(problem: CountsDocument, scope: Scope) -> float:
         tables = _table_bytes(models, layers, first + done[-1], start["L"])
         held, choosing = by_year.sum() * kept + by_year[:layers].sum() * 24, by_year.max() * (working + 32 * models)
         matrices = _matrix_bytes(problem, cells, rows)
-    projecting = 2 * tables + matrices  # tables are copied while they are made or squared
+    projecting = 2 * tables * _share_copied(problem, scope) + matrices
     return float(held + kinds * tables + max(projecting, choosing))
+
+
+def _share_copied(problem: CountsDocument, scope: Scope) -> float:
+    """Of the tables: one for each colonization rate while they are made, and the last year's layers while squared."""
+    if scope.states == "all" or problem.allow_wait or problem.draw_count > 1:
+        return 1.0
+    jobs = min(problem.horizon + 1 - scope.year, scope.state["L"] + scope.state["R"])
+    return max(len({model.colonization for model in problem.models}) / len(problem.models), 1 / (jobs + 1))
 
 
 def _cells(K: Floats, most_n: Floats) -> Floats:
