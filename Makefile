@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The tests start many processes, and each would compile all that it imports again if Python could not cache it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo serve docs compiled test test-slow test-lowest lint bench
 
 demo: .venv/installed
@@ -12,10 +15,8 @@ serve: .venv/installed-gis
 docs: .venv/installed
 	$(BIN)/python -m api.manual build/manual --strict
 
-# The tests start many processes, and each would otherwise compile the source again where Python may not cache it.
-# The same goes for the solver of large networks, which takes a minute or two, and for the loops of the count model.
+# Once for all the tests' processes: the solver of large networks, which takes a minute or two, and the count model's loops.
 compiled: .venv/installed-dev
-	$(BIN)/python -m compileall -q sdp api
 	$(BIN)/sdp solve lemhi-streams --time 0.1 --json >/dev/null
 	$(BIN)/sdp solve lemhi-uncertain --json >/dev/null
 
@@ -51,6 +52,12 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
+
+# pip takes minutes over these, most of it compiling modules that are never imported.
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --system-certs --python $(BIN)/python --editable ".[dev]"
+	@touch $@ .venv/installed
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"

@@ -126,7 +126,7 @@ def test_a_species_in_plain_numbers_becomes_a_plan_a_layer_and_a_report(visit, s
     press(page, "Make the plan")
 
     expect(page.locator("h1").first).to_have_text("forest creeks", timeout=_COMPILING)
-    expect(page.locator("#money .chart")).to_be_visible()
+    expect(page.locator("#money .chart")).to_be_visible(timeout=_COMPILING)  # a solve for each budget
     problem = sdp.load(server.http.get("/v1/problems/" + re.search(r"problem=(\w+)", page.url)[1]).json())
     assert (problem.budget, problem.horizon, problem.objective.years) == (200_000, 1, 20)
     assert [model.connected_odds for model in problem.models] == [1, 3]

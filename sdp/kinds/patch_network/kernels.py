@@ -30,8 +30,8 @@ class Kernel:
         self.digits = np.arange(self.cells)[:, None] // stride % radix[inside]
         self._years = []
         for chance, die, log_stay, pressure in zip(*rates[1:], strict=True):
-            colonization = _colonization(self.digits, stride, pressure[np.ix_(inside, inside)], rates.suppressed)
-            colonization.data *= chance
+            colonization = _colonization(self.digits, stride, pressure[inside[:, None], inside], rates.suppressed)
+            colonization *= chance
             stay = np.exp(log_stay)
             isolated = _merged([_thinning(die[0, i], stay[0, i], 2) for i in outside])
             extinction = isolated + _merged([_thinning(die[1, i], stay[1, i], radix[i]) for i in inside])
@@ -90,7 +90,7 @@ def terminal_loss(objective: Objective, rates: Rates, block: Block, years: int) 
     return np.tile(connected, len(latent))
 
 
-def _colonization(digits: Ints, stride: Ints, pressure: Floats, suppressed: bool) -> csr_array:
+def _colonization(digits: Ints, stride: Ints, pressure: Floats, suppressed: bool) -> csr_array | Floats:
     sources = digits == 1 if suppressed else digits > 0
     exposure = sources @ pressure
     escape, catch = np.exp(-exposure), -np.expm1(-exposure)
@@ -103,7 +103,11 @@ def _colonization(digits: Ints, stride: Ints, pressure: Floats, suppressed: bool
         taken = chances[split] * catch[origin, patch]
         chances[split] *= escape[origin, patch]
         rows, columns, chances = np.append(rows, origin), np.append(columns, colonized), np.append(chances, taken)
-    return csr_array((chances, (rows, columns)), shape=(len(digits), len(digits)))
+    if len(digits) > _WIDEST_FACTOR:
+        return csr_array((chances, (rows, columns)), shape=(len(digits), len(digits)))
+    dense = np.zeros((len(digits), len(digits)))  # a sparse one would take longer to build than to use
+    dense[rows, columns] = chances
+    return dense
 
 
 def _thinning(die: float, stay: float, radix: int) -> Floats:
