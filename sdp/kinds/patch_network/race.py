@@ -31,13 +31,18 @@ class Race(NamedTuple):
 
 
 def race(policy: Policy, series: Series, entrants: int, budget: int, also: Schedule | None = None) -> Race:
-    """Of the `entrants` first actions that the sketch likes best, and `also`, in about `budget` runs."""
+    """Of the `entrants` first actions that the sketch likes best, and `also`, in about `budget` runs.
+
+    The sketch's favourite leads until another is clearly ahead. Under expressed migration the sketch is less to be
+    trusted than an earlier race, so there `also` does.
+    """
     actions = policy.start.actions
     wholes, logs = policy.sketched([(action,) for action in actions.tolist()])
     favourites = actions[np.argsort(logs, kind="stable")].tolist()
     field: list[Schedule] = [(action,) for action in favourites[:entrants]]
     runs = dict.fromkeys([*field, also] if also else field, FEWEST_RUNS)
-    leader, varied, met = next(iter(runs)), set(), set(wholes)
+    is_expressed = not policy.start.network.suppressed[policy.weights > 0].any()
+    leader, varied, met = also if also and is_expressed else field[0], set(), set(wholes)
 
     def behind(rival: Schedule) -> Estimate:
         """From the runs that both have had, or else from all of the leader's if that is more precise."""

@@ -22,7 +22,7 @@ from sdp.kinds.patch_network.network import Network
 from sdp.kinds.patch_network.policy import Policy, Schedule, prepare
 from sdp.kinds.patch_network.race import Race
 from sdp.kinds.patch_network.ranking import SURE, Doubt, explain
-from sdp.kinds.patch_network.schema import STATUS, NetworkDocument
+from sdp.kinds.patch_network.schema import STATUS, NetworkDocument, NetworkRates
 from sdp.kinds.patch_network.series import FEWEST_RUNS, Estimate, stake
 from sdp.kinds.patch_network.start import Start
 from sdp.problem import Problem, Scope, State
@@ -33,6 +33,7 @@ from sdp.uncertainty.draws import Draws
 
 _POLICY_ERROR = 0.01  # first actions this close may change places under the best policy
 _ROUGH = 0.1  # a relative standard error
+_REMOTE = 1e-15  # a risk
 _LEAST_ERROR = 1e-6  # relative. Runs that all agree may still have missed something, so 0 is never claimed.
 _SCHEDULE_RUNS = 200
 _CUT = (
@@ -248,7 +249,7 @@ def _if_known(estimates: Estimates, model: int, leader: Schedule, best: Estimate
     return known._replace(loss=Estimate(known.loss.mean, math.hypot(known.loss.error, drawn)))
 
 
-def _notes(problem: Problem, race: Race, best: Estimate, ties: list[str], known: dict[str, Known]) -> list[str]:
+def _notes(problem: NetworkDocument, race: Race, best: Estimate, ties: list[str], known: dict[str, Known]) -> list[str]:
     notes = []
     if problem.measure.risk and best.mean < SMALLEST_RISK:
         notes.append(
@@ -272,9 +273,12 @@ def _notes(problem: Problem, race: Race, best: Estimate, ties: list[str], known:
         )
     if spread > _ROUGH:
         notes.append("The estimate rests on a few of those futures and may be far off. Try another seed to check.")
-    if rough := [name for name, own in known.items() if own.loss.error > _ROUGH * abs(own.loss.mean)]:
-        notes.append(
-            f"What a manager would do and achieve if the true model were known to be {' or '.join(rough)} is only "
-            f"rough: its standard error is over {_ROUGH:.0%}."
-        )
+    if rough := [model.name for model in problem.models if _is_rough(model, known[model.name].loss)]:
+        names = " or ".join(rough)
+        notes.append(f"If the true model is {names}, the figure and choice given for it are rough, and may be far off.")
     return notes
+
+
+def _is_rough(model: NetworkRates, loss: Estimate) -> bool:
+    """Under expressed migration the sketch misjudges a remote risk, and the policy's shortfall is in no error."""
+    return loss.error > _ROUGH * abs(loss.mean) or (model.migration == "expressed" and 0 < loss.mean < _REMOTE)

@@ -255,6 +255,7 @@ def test_running_out_of_time_or_an_interrupt_gives_the_best_so_far(ctrl_c):
         assert sdp.solve(problem).recommend() == hurried
     assert "first rough answer" in stages[-1]
     assert "stopped early" in hurried.warnings[0]
+    assert any("is ME_BN or ME_BY, the figure and choice given for it are rough" in note for note in hurried.notes)
     assert len(hurried.actions) == 19
     assert 0 < hurried.details["ranking"][0]["error"] < 0.2 * hurried.risk
 
